@@ -22,7 +22,8 @@ from fe_ferro.models.general_kinetics.super_step import SuperStep
 from fe_ferro.simulation.preparation import start
 from fe_ferro.verification.specimens import MOBILITY, Specimen, advance
 
-TIMED_STEPS = 20
+TIMED_STEPS = 40
+TRIED_STEPS = 300  # a step that would fail only later counts as stable, which favours the baseline
 FLICKER = 0.5  # a swing of φ there and back that only an unstable step makes
 
 
@@ -78,18 +79,26 @@ class Baseline:
         phi = self.phi.x.array
         phi[:] = np.clip(phi + dt * slope * self.law(traction), 0, 1)
 
-    def holds(self, phi, end, steps):
+    def holds(self, phi, dt, steps):
         """Run from `phi`, unless a node starts to flicker: clipping hides any other sign."""
         values, last = self.phi.x.array, 0.0
         values[:] = phi
         for _ in range(steps):
             before = values.copy()
-            self.step(end / steps)
+            self.step(dt)
             change = values - before
             if (change * last).min() < -(FLICKER**2):
                 return False
             last = change
         return True
+
+    def fewest_steps(self, phi, end, too_few, tried=math.inf):
+        """To within 5 %. The search starts among unstable steps, since they fail at once."""
+        steps = too_few
+        while not self.holds(phi, end / steps, min(steps, tried)):
+            steps = math.ceil(1.05 * steps)
+        assert steps > too_few, "the search must start from an unstable step"
+        return steps
 
     def switched(self):
         return self.volumes @ self.phi.x.array / self.volumes.sum()
@@ -112,14 +121,13 @@ def pilot(nodes, dim):
     case = inclusion(nodes, dim, end)
     problem, model = start(case)
     baseline = Baseline(problem, first := fractions(model))
-    before, steps = baseline.switched(), 100
-    while not baseline.holds(first, case.time.end, steps):
-        steps = math.ceil(1.05 * steps)
+    before = baseline.switched()
+    steps = baseline.fewest_steps(first, case.time.end, 100)
     fine = f"mesh.element_size={WIDTH / (12 if dim == 2 else 7)}"
     converged = switched_by_us(inclusion(nodes, dim, end, fine, "solver.tolerance=0.3"))
     return {
         "pilot_nodes": problem.body.node_count,
-        "baseline_step": case.time.end / steps,
+        "pilot_step": case.time.end / steps,
         "baseline_error": (baseline.switched() - before) / converged - 1,
         "error": switched_by_us(case) / converged - 1,
     }
@@ -135,16 +143,18 @@ def against_baseline(nodes: int, dim: int) -> dict[str, Any]:
     seconds = time.process_time() - began
     figures |= {"nodes": problem.body.node_count, "steps": model.counts["steps"]}
     del model
-    baseline, dt = Baseline(problem, first), figures["baseline_step"]
-    began = time.process_time()
+    # The worst cell sets the stable step, so each mesh has its own.
+    baseline, end = Baseline(problem, first), case.time.end
+    steps = baseline.fewest_steps(first, end, int(end / figures["pilot_step"] / 6), TRIED_STEPS)
+    baseline.phi.x.array[:], began = first, time.process_time()
     for _ in range(TIMED_STEPS):
-        baseline.step(dt)
-    total = (time.process_time() - began) / TIMED_STEPS * case.time.end / dt
+        baseline.step(end / steps)
+    total = (time.process_time() - began) / TIMED_STEPS * steps
     return figures | {
         "seconds": seconds,
         "baseline_seconds": total,
+        "baseline_steps": steps,
         "ratio": total / seconds,
-        "longer_step_holds": baseline.holds(first, 1.5 * dt * 100, 100),
     }
 
 

@@ -37,8 +37,6 @@ def call(module: str, expression: str) -> dict[str, Any]:
 def against(work: str, target: str, figures: dict[str, Any]) -> tuple[str, str, str]:
     times = f"{figures['seconds']:.0f} s against {figures['baseline_seconds']:.0f} s"
     errors = f"error {abs(figures['error']):.2%} against {abs(figures['baseline_error']):.2%}"
-    if figures.get("longer_step_holds"):
-        errors += ". Too high: the baseline holds a longer step on this mesh (see Method)"
     return (
         f"{work}, {figures['nodes']:,} nodes",
         f"**{figures['ratio']:.1f}** times the baseline's speed: {times}; {errors}",

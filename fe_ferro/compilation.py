@@ -38,4 +38,5 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 def _stamp(folder: Path) -> str:
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     kernels = b"".join(source for source in sources if b"@kernel(" in source)
-    return hashlib.sha256(kernels).hexdigest()[:16]
+    vectors = Path(__file__).with_name("vectors.py").read_bytes()  # any kernel may call these
+    return hashlib.sha256(kernels + vectors).hexdigest()[:16]

@@ -20,6 +20,7 @@ LAYERS = [
     {"state", "geometry"},
     {"physics"},
     {"reading"},
+    {"vectors"},
     {"launcher", "compilation", "stopwatch"},
     {"errors", "theory", "__init__"},
 ]

@@ -102,8 +102,7 @@ class CoupledFields:
         return integrals[sites] / body.sites.volumes[sites, None]
 
     def averaged_fractions(self, sites: Rows) -> Array:
-        operators = self._stencil.operators
-        linear = nodal.weighted_at(operators, operators.average, sites, self._fractions)
+        linear = nodal.average_at(self._stencil.operators, sites, self._fractions)
         return linear + self._excess_sums[sites] / self._body.sites.volumes[sites, None]
 
     def wall_stiffness(self, sites: Rows, normals: Array, pairs: Rows) -> Array:
@@ -127,8 +126,8 @@ class CoupledFields:
     def _spread(self, cells: Rows, change: Array) -> None:
         """Share the integral of a change in the cells' excess among their corners."""
         corners = self._body.sites.cells[cells]
-        shares = self._system.patches.volumes(cells) / corners.shape[1]
-        np.add.at(self._excess_sums, corners, (shares[:, None] * change)[:, None])
+        shares = self._system.patches.volumes[cells] / corners.shape[1]
+        nodal.add_to_corners(corners, shares, change, self._excess_sums)
         self._stencil.halo.collect(self._excess_sums)
 
     def _begin(self, strengths: Array, excess: Excess) -> None:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from fe_ferro.errors import RunError
-from fe_ferro.fields.linear_solver import best_options, configure
+from fe_ferro.fields.linear_solver import best_options, configure, substructure
+from fe_ferro.fields.projection import projected
 
 type Array = NDArray[np.float64]
 
@@ -39,13 +40,13 @@ class CoupledSolver:
         rigid_modes: Array | None,
         petsc_options: Mapping[str, Any],
     ) -> None:
-        self._comm, self._free = comm, np.where(fixed, 0.0, 1.0)
+        self._comm, self._fixed = comm, np.flatnonzero(fixed)
         self._fields = [_Field(comm, dim, fixed, slice(1), None, petsc_options)]
         if rigid_modes is not None:
             self._fields.append(
                 _Field(comm, dim, fixed, slice(1, None), rigid_modes, petsc_options)
             )
-        self._sweep = _Sweep(self._free, self._fields)
+        self._sweep = _Sweep(self._fixed, self._fields)
         sizes = (fixed.size, None)
         shell = PETSc.Mat().createPython((sizes, sizes), self._sweep, comm)
         shell.setUp()
@@ -58,14 +59,22 @@ class CoupledSolver:
         self.iterations = self.renewals = 0
 
     def product(self, matrix: Any, values: Array) -> Array:
-        self._correction.array[:] = values.ravel()
+        result = np.empty(values.shape)
+        self._correction.placeArray(values.ravel())
+        self._residual.placeArray(result)
         matrix.mult(self._correction, self._residual)
-        return self._residual.array_r.reshape(values.shape).copy()
+        self._correction.resetArray()
+        self._residual.resetArray()
+        return result
 
     def norm(self, forces: Array) -> float:
         """Over the free unknowns."""
-        free = (forces * self._free).ravel()
+        free = self._freed(forces.copy()).ravel()
         return math.sqrt(self._comm.allreduce(float(free @ free)))
+
+    def _freed(self, forces: Array) -> Array:
+        forces.put(self._fixed, 0)
+        return forces
 
     def correct(
         self,
@@ -79,9 +88,10 @@ class CoupledSolver:
 
         Without `renew`, the solve leaves no trace on later ones.
         """
-        guess, residual = np.zeros_like(residual), residual * self._free
+        guess, residual = np.zeros_like(residual), self._freed(residual.copy())
         if directions and self.norm(residual) > tolerance:
-            guess, residual = self._best_among(matrix, residual, directions)
+            images = [self._freed(self.product(matrix, direction)) for direction in directions]
+            guess, residual = projected(self._comm, residual, directions, images, images)
         start = self.norm(residual)
         if start <= tolerance:
             return guess
@@ -100,27 +110,8 @@ class CoupledSolver:
             self._wasted += max(count - 1.3 * self._fewest * digits - 1, 0)
         return guess + self._correction.array_r.reshape(guess.shape)
 
-    def _best_among(
-        self, matrix: Any, residual: Array, directions: Sequence[Array]
-    ) -> tuple[Array, Array]:
-        """The combination that leaves the least residual, and that residual."""
-        images = np.empty((len(directions), *residual.shape))
-        for image, direction in zip(images, directions, strict=True):
-            np.multiply(self.product(matrix, direction), self._free, out=image)
-        flat = images.reshape(len(images), -1)
-        overlaps = self._comm.allreduce(flat @ flat.T)
-        scale = 1 / np.sqrt(overlaps.diagonal())
-        wanted = scale * self._comm.allreduce(flat @ residual.ravel())
-        # The ridge keeps round-off, which depends on the partition, out of the choice.
-        ridged = overlaps * np.outer(scale, scale) + 1e-8 * np.eye(len(scale))
-        amounts = scale * np.linalg.solve(ridged, wanted)
-        guess = np.zeros_like(residual)
-        for amount, direction in zip(amounts, directions, strict=True):
-            guess += amount * direction
-        return guess, residual - (amounts @ flat).reshape(residual.shape)
-
     def _iterate(self, matrix: Any, residual: Array, tolerance: float) -> int:
-        self._sweep.matrix = matrix
+        self._sweep.matrix, self._sweep.is_first = matrix, True
         self._residual.array[:] = residual.ravel()
         self._ksp.setTolerances(rtol=0.0, atol=tolerance)
         self._ksp.solve(self._residual, self._correction)
@@ -150,8 +141,9 @@ class _Field:
         rigid_modes: Array | None,
         petsc_options: Mapping[str, Any],
     ) -> None:
-        self.columns, self._comm, self._rigid_modes = columns, comm, rigid_modes
-        self._fixed = fixed[:, columns]
+        self._columns, self._comm, self._rigid_modes = columns, comm, rigid_modes
+        self._fixed, self._dim, self._given = fixed[:, columns], dim, petsc_options
+        self._places = np.arange(fixed.size).reshape(fixed.shape)[:, columns].flatten()
         size = comm.allreduce(self._fixed.size)
         given = {key.lstrip("-"): value for key, value in petsc_options.items()}
         given.pop("ksp_rtol", None)  # that is the whole solve's; PETSc would warn that it is unused
@@ -167,7 +159,7 @@ class _Field:
     def renew(self, matrix: Any) -> None:
         width = self._fixed.shape[1]
         dofs = np.arange(*matrix.owner_range, dtype=PETSc.IntType).reshape(-1, matrix.block_size)
-        indices = PETSc.IS().createGeneral(dofs[:, self.columns].ravel(), self._comm)
+        indices = PETSc.IS().createGeneral(dofs[:, self._columns].ravel(), self._comm)
         indices.setBlockSize(width)
         block = matrix.createSubMatrix(indices, indices)
         indices.destroy()
@@ -180,6 +172,8 @@ class _Field:
             if self._rigid_modes is not None:
                 block.setNearNullSpace(_orthonormal(self._comm, self._rigid_modes))
             self._ksp.setOperators(block)
+            if substructure(self._ksp, self._dim, self._given, np.float32):
+                self._options = {"ksp_type": "preonly"}
             configure(self._ksp, self._options)
             self._solution, self._load = block.createVecs()
         else:
@@ -187,34 +181,41 @@ class _Field:
             block.destroy()
         self._block.setOption(PETSc.Mat.Option.SPD, True)
 
-    def solve(self, forces: Array) -> Array:
-        np.multiply(forces, self._sign, out=self._load.array.reshape(forces.shape))
+    def solve(self, forces: Array, result: Array) -> None:
+        """Add to `result`. Both arrays are flat, and have every field's unknowns."""
+        forces.take(self._places, out=self._load.array, mode="clip")  # the default mode copies
+        if self._sign < 0:
+            self._load.scale(self._sign)
         self._ksp.solve(self._load, self._solution)
-        return np.where(self._fixed, 0.0, self._solution.array_r.reshape(forces.shape))
+        result[self._places] += self._solution.array_r
 
 
 class _Sweep:
     """The free rows of `matrix` as a PETSc shell, and one Gauss-Seidel pass over its fields."""
 
-    def __init__(self, free: Array, fields: Sequence[_Field]) -> None:
-        self._free, self._fields = free, fields
+    def __init__(self, fixed: NDArray[np.intp], fields: Sequence[_Field]) -> None:
+        self._fixed, self._fields = fixed, fields
         self.matrix: Any = None
-        self._coupling: Any = None
+        self.is_first = True
+        self._left: Any = None
 
     def mult(self, _: Any, values: Any, result: Any) -> None:
         self.matrix.mult(values, result)
-        result.array[:] *= self._free.ravel()
+        result.array[self._fixed] = 0
 
     def precondition(self, residual: Any, result: Any) -> None:
-        shape = self._free.shape
-        forces = residual.array_r.reshape(shape)
+        potential, *others = self._fields
+        # The potential is the cheaper field, so a solve both begins and ends with it.
+        fields = [potential] * (self.is_first and bool(others)) + [*others, potential]
+        left, self.is_first = residual, False
         result.set(0.0)
-        for number, field in enumerate(self._fields):
+        for number, field in enumerate(fields):
             if number:
-                self._coupling = self._coupling or residual.duplicate()
-                self.mult(None, result, self._coupling)
-                forces = forces - self._coupling.array_r.reshape(shape)
-            result.array.reshape(shape)[:, field.columns] = field.solve(forces[:, field.columns])
+                left = self._left = self._left or residual.duplicate()
+                self.mult(None, result, left)
+                left.aypx(-1.0, residual)
+            field.solve(left.array_r, result.array)
+            result.array[self._fixed] = 0
 
 
 class _Preconditioner:

@@ -25,7 +25,7 @@ type Array = NDArray[np.float64]
 type Rows = NDArray[np.int32]
 
 _TIGHT = 1e-10
-_WARM_STARTED = 1e-3  # of the change since the last solve, so errors do not add up
+_WARM_STARTED = 3e-3  # of the change since the last solve, so errors do not add up
 
 
 class GaussLaw:
@@ -77,7 +77,7 @@ class GaussLaw:
             self._excess_dipole += self._add_excess(excess, self._charge, self._excess_sums)
             self.stencil.halo.collect(self._excess_sums)
             self._add_charge(sites, fractions, self._charge)
-            self._potential = self._solve(self.on_nodes(self._charge))
+            self._potential = self._solve(self.on_nodes(self._charge), remember=True)
             self._site_potential = self.on_columns(self._potential)
             self._reduction = _WARM_STARTED
         self._fractions[sites] = fractions
@@ -90,8 +90,7 @@ class GaussLaw:
         return nodal.along_variants(self._axes, self.body.sites.grain[sites], field)
 
     def averaged_fractions(self, sites: Rows) -> Array:
-        operators = self.stencil.operators
-        linear = nodal.weighted_at(operators, operators.average, sites, self._fractions)
+        linear = nodal.average_at(self.stencil.operators, sites, self._fractions)
         return linear + self._excess_sums.take(sites, axis=0) / self.body.sites.volumes[sites, None]
 
     def wall_stiffness(self, sites: Rows, normals: Array, pairs: Rows) -> Array:
@@ -137,9 +136,9 @@ class GaussLaw:
 
     def flux_of(self, potential: Array) -> Array:
         """∫ ε ∇u·∇N for each owned node's shape function N."""
-        operators, values = self.stencil.operators, self.on_columns(potential)[:, None]
-        laplacian = nodal.weighted_at(operators, operators.laplacian, self.all_sites, values)
-        return self.on_nodes(-self.permittivity * self.body.sites.volumes * laplacian[:, 0])
+        values = self.on_columns(potential)
+        laplacian = nodal.laplacian_at(self.stencil.operators, self.all_sites, values)
+        return self.on_nodes(-self.permittivity * self.body.sites.volumes * laplacian)
 
     def _add_charge(self, sites: Rows, fractions: Array, charge: Array) -> bool:
         """Add the bound charge of a change from the held fractions; say whether there was one."""
@@ -155,10 +154,10 @@ class GaussLaw:
         crystal = self._axes, self.body.cell_grain
         return nodal.add_cell_charge(*cells, *crystal, excess, self._excess, charge, sums)
 
-    def _solve(self, load: Array, guess: Array | None = None) -> Array:
+    def _solve(self, load: Array, guess: Array | None = None, remember: bool = False) -> Array:
         load[self._fixed] = 0
         if guess is None:
-            solution = self._solver.solve(load, self._potential, self._reduction)
+            solution = self._solver.solve(load, self._potential, self._reduction, remember)
         else:
             solution = self._solver.solve(load, guess, _TIGHT)
         self.counts["field_solves"] += 1

@@ -1,15 +1,17 @@
 """The lumped operators, applied at chosen sites only."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fe_ferro.compilation import kernel
 from fe_ferro.fields.wall_fields import Excess
 from fe_ferro.geometry.stencil import Operators
+from fe_ferro.vectors import ZERO, cross, dot, minus, plus, row_of
 
 type Array = NDArray[np.float64]
 type Rows = NDArray[np.int32]
-type Vector = tuple[float, float, float]
 
 
 @kernel(fastmath=True)
@@ -31,16 +33,28 @@ def gradient_at(operators: Operators, sites: Rows, values: Array) -> Array:
 
 
 @kernel(fastmath=True)
-def weighted_at(operators: Operators, weights: Array, sites: Rows, values: Array) -> Array:
-    """A scalar operator's rows `sites`, applied to each column of `values`."""
-    offsets, columns = operators.offsets, operators.columns
-    result = np.empty((len(sites), values.shape[1]))
+def laplacian_at(operators: Operators, sites: Rows, values: Array) -> Array:
+    offsets, columns, weights = operators.offsets, operators.columns, operators.laplacian
+    result = np.zeros(len(sites))
     for row, site in enumerate(sites):
-        for part in range(values.shape[1]):
-            total = 0.0
-            for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
-                total += weights[k] * values[np.uint32(columns[k]), part]
-            result[row, part] = total
+        for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+            result[row] += weights[k] * values[np.uint32(columns[k])]
+    return result
+
+
+@kernel(fastmath=True)
+def average_at(operators: Operators, sites: Rows, fractions: Array) -> Array:
+    """(sites, 6): the fractions' means over the cells round each site."""
+    offsets, columns, weights = operators.offsets, operators.columns, operators.average
+    result = np.empty((len(sites), 6))
+    for row, site in enumerate(sites):
+        first = second = ZERO
+        for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+            j = np.uint32(columns[k])
+            first = plus(first, weights[k], (fractions[j, 0], fractions[j, 1], fractions[j, 2]))
+            second = plus(second, weights[k], (fractions[j, 3], fractions[j, 4], fractions[j, 5]))
+        result[row, 0], result[row, 1], result[row, 2] = first
+        result[row, 3], result[row, 4], result[row, 5] = second
     return result
 
 
@@ -72,49 +86,50 @@ def add_cell_charge(
 
     If `sums` has rows, also add ∫ φ N to them, and hold the new excess.
     """
-    dim, dipole = points.shape[1], np.zeros(3)
-    for row, cell in enumerate(excess.cells):
-        changed = False
+    dim, dipole, (cells, fractions) = points.shape[1], ZERO, excess
+    for row in range(len(cells)):
+        cell, changed = np.uint32(cells[row]), False
         for variant in range(6):
-            changed |= excess.fractions[row, variant] != held[cell, variant]
+            changed |= fractions[row, variant] != held[cell, variant]
         if not changed:
             continue
-        a, b = _edge(points, corners, cell, 1), _edge(points, corners, cell, 2)
-        c = _edge(points, corners, cell, 3) if dim == 3 else (0.0, 0.0, 1.0)
-        normals = _cross(b, c), _cross(c, a), _cross(a, b)
-        determinant = a[0] * normals[0][0] + a[1] * normals[0][1] + a[2] * normals[0][2]
-        scale = np.sign(determinant) / (2 if dim == 2 else 6)
-        x = y = z = 0.0
+        i, j = np.uint32(corners[cell, 0]), np.uint32(corners[cell, 1])
+        k, last = np.uint32(corners[cell, 2]), np.uint32(corners[cell, dim])
+        origin = row_of(points, i)
+        a, b = minus(row_of(points, j), origin), minus(row_of(points, k), origin)
+        c = minus(row_of(points, last), origin) if dim == 3 else (0.0, 0.0, 1.0)
+        determinant = dot(a, cross(b, c))
+        scale = math.copysign(1 / 2 if dim == 2 else 1 / 6, determinant)
+        volume, grain, p = scale * determinant, np.uint32(grains[cell]), ZERO
         for variant in range(6):
-            change, grain = excess.fractions[row, variant] - held[cell, variant], grains[cell]
+            change = fractions[row, variant] - held[cell, variant]
             if change == 0:
                 continue
-            x += change * axes[grain, variant, 0]
-            y += change * axes[grain, variant, 1]
-            z += change * axes[grain, variant, 2]
+            axis = axes[grain, variant, 0], axes[grain, variant, 1], axes[grain, variant, 2]
+            p = plus(p, change, axis)
             if len(sums):
-                held[cell, variant] = excess.fractions[row, variant]
-                for k in range(dim + 1):
-                    sums[corners[cell, k], variant] += scale * determinant / (dim + 1) * change
-        for k in range(dim):
-            flux = scale * (normals[k][0] * x + normals[k][1] * y + normals[k][2] * z)
-            charge[corners[cell, k + 1]] += flux
-            charge[corners[cell, 0]] -= flux
-        for axis, component in enumerate((x, y, z)):
-            dipole[axis] += scale * determinant * component
-    return dipole
+                held[cell, variant] = fractions[row, variant]
+                share = volume * change * (1 / 3 if dim == 2 else 1 / 4)
+                sums[i, variant] += share
+                sums[j, variant] += share
+                sums[k, variant] += share
+                sums[last, variant] += share * (dim == 3)
+        to_j, to_k = scale * dot(cross(b, c), p), scale * dot(cross(c, a), p)
+        to_last = scale * dot(cross(a, b), p) * (dim == 3)
+        charge[i] -= to_j + to_k + to_last
+        charge[j] += to_j
+        charge[k] += to_k
+        charge[last] += to_last
+        dipole = plus(dipole, volume, p)
+    return np.array(dipole)
 
 
-@kernel(fastmath=True, forceinline=True, _nrt=False)
-def _edge(points: Array, corners: Rows, cell: int, corner: int) -> Vector:
-    end, start, last = corners[cell, corner], corners[cell, 0], points.shape[1] - 1
-    z = points[end, last] - points[start, last] if last == 2 else 0.0
-    return points[end, 0] - points[start, 0], points[end, 1] - points[start, 1], z
-
-
-@kernel(fastmath=True, forceinline=True)
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+@kernel()
+def add_to_corners(corners: Rows, shares: Array, values: Array, sums: Array) -> None:
+    for cell in range(len(corners)):
+        for corner in corners[cell]:
+            for variant in range(6):
+                sums[corner, variant] += shares[cell] * values[cell, variant]
 
 
 @kernel()

@@ -1,7 +1,6 @@
 """Assembly over the cells near walls only."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -61,21 +60,20 @@ class Patches:
     Attributes:
         halo: that of arrays with a row for each of the `Sites`.
         all_cells: the local ones.
+        volumes: theirs.
     """
 
     def __init__(self, body: Body) -> None:
-        sites = self._sites = body.sites
+        sites = body.sites
         self.halo = Halo.of(body.comm, sites.index_map)
         self.all_cells = np.arange(len(sites.cells), dtype=np.int32)
         corners = sites.cells.ravel()
         self._cells = (np.argsort(corners, kind="stable") // (body.dim + 1)).astype(np.int32)
         self._offsets = np.append(0, np.cumsum(np.bincount(corners, minlength=len(sites))))
         self._owned, self._count = sites.owned, len(sites)
-
-    def volumes(self, cells: Rows) -> NDArray[np.float64]:
-        corners = self._sites.points[self._sites.cells[cells]]
-        edges = corners[:, 1:] - corners[:, :1]
-        return np.abs(np.linalg.det(edges)) / math.factorial(edges.shape[1])
+        by_cell = fem.functionspace(body.mesh, ("DG", 0))
+        volumes = fem.assemble_vector(fem.form(ufl.TestFunction(by_cell) * ufl.dx))
+        self.volumes: NDArray[np.float64] = volumes.array[by_cell.dofmap.list[:, 0]]
 
     def round(self, sites: Rows) -> Rows:
         """The local cells that touch the owned sites which any rank names. Collective."""

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
-import basix.ufl
 import numpy as np
-import ufl
 from dolfinx import fem
-from dolfinx import mesh as dmesh
 from numpy.typing import NDArray
 
 from fe_ferro.geometry.distribution import take_rows
 from fe_ferro.geometry.grains import GrainMap
+from fe_ferro.geometry.partition import distribute
 from fe_ferro.geometry.sample_mesh import OUTER as OUTER
 from fe_ferro.geometry.sample_mesh import SampleMesh
 from fe_ferro.geometry.sites import Sites
@@ -62,7 +60,7 @@ class Body:
     ) -> None:
         self.comm, self.length = comm, length
         self.dim: int = comm.bcast(sample and sample.dim)
-        self.mesh = _distribute(comm, self.dim, length, sample)
+        self.mesh = distribute(comm, self.dim, length, sample)
         cell_ids = self.mesh.topology.original_cell_index
         self.cell_grain = take_rows(comm, grains.cell_grain if grains else None, cell_ids)
         self.cell_tags = take_rows(comm, sample.tags if sample else None, cell_ids)
@@ -102,13 +100,3 @@ class Body:
         local = take_rows(self.comm, areas, self.node_ids)
         nodes = np.flatnonzero(local).astype(np.int32)
         return Boundary(nodes, local[nodes], *self.comm.bcast(totals))
-
-
-def _distribute(
-    comm: MPI.Intracomm, dim: int, length: float, sample: SampleMesh | None
-) -> dmesh.Mesh:
-    shape = "triangle" if dim == 2 else "tetrahedron"
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
-    if sample is None:
-        return dmesh.create_mesh(comm, np.empty((0, dim + 1), np.int64), domain, np.empty((0, dim)))
-    return dmesh.create_mesh(comm, sample.cells, domain, sample.points / length)

@@ -58,21 +58,41 @@ def pack_band(operators: Operators, pattern: Array, sites: Rows, slots: Rows) ->
         plain[row] = count == 2 and _is_plain(operators, slots, site)
         room += (1 if plain[row] else count) * (offsets[site + 1] - offsets[site])
     links = np.zeros(first[-1] + 1, np.int32)
-    neighbours, weights = np.empty(room, np.int32), np.zeros((room, 5))
-    constants, work = np.zeros((first[-1], 8)), np.empty((5, 3))
-    for row, site in enumerate(sites):
-        for entry in range(first[row], first[row + 1]):
-            links[entry + 1] = links[entry]
-            if entry == first[row] or not plain[row]:
-                links[entry + 1] = pack_links(
-                    operators, pattern, slots, site, variants[entry], plain[row],
-                    links[entry], neighbours, weights, constants[entry], work,
-                )  # fmt: skip
+    neighbours, weights = np.empty(room, np.int32), np.empty((room, 5))
+    constants = np.zeros((first[-1], 8))
+    _link(
+        operators, pattern, slots, sites, first, variants, plain,
+        links, neighbours, weights, constants,
+    )  # fmt: skip
     first_pair, pair_sites, pairs, normals = _list_pairs(pattern, sites, first, variants)
     return Band(
         sites, first, plain, variants, angles, rates, links, neighbours, weights, constants,
         first_pair, pair_sites, pairs, normals,
     )  # fmt: skip
+
+
+@kernel(_nrt=False, fastmath=True)
+def _link(
+    operators: Operators,
+    pattern: Array,
+    slots: Rows,
+    sites: Rows,
+    first: Rows,
+    variants: Rows,
+    plain: NDArray[np.bool_],
+    links: Rows,
+    neighbours: Rows,
+    weights: Array,
+    constants: Array,
+) -> None:
+    for row in range(len(sites)):
+        for entry in range(first[row], first[row + 1]):
+            links[entry + 1] = links[entry]
+            if entry == first[row] or not plain[row]:
+                links[entry + 1] = pack_links(
+                    operators, pattern, slots, sites[row], np.uint32(variants[entry]), plain[row],
+                    links[entry], neighbours, weights, constants[entry],
+                )  # fmt: skip
 
 
 @kernel()
@@ -99,12 +119,12 @@ def _number_entries(
 
 @kernel(_nrt=False, forceinline=True)
 def _is_plain(operators: Operators, slots: Rows, site: int) -> bool:
-    columns, plain = operators.columns, True
-    for variant in range(6):
-        if slots[site, variant] < 0:
-            for k in range(operators.offsets[site], operators.offsets[site + 1]):
-                plain &= slots[np.uint32(columns[k]), variant] < 0
-    return plain
+    offsets, foreign = operators.offsets, 0
+    for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+        other = np.uint32(operators.columns[k])
+        for variant in range(6):
+            foreign |= slots[np.uint32(site), variant] & ~slots[other, variant]
+    return foreign >= 0  # the sign bit is set where only the neighbour has a slot
 
 
 @kernel()

@@ -19,6 +19,7 @@ type Array = NDArray[np.float64]
 type Rows = NDArray[np.int32]
 
 _DEGREE = 5
+_BLOCK = 256  # cells that are integrated together, so that the processor takes several at once
 
 
 class CellMeans:
@@ -26,7 +27,11 @@ class CellMeans:
         self._cells, self._profile = sites.cells, profile
         shape = basix.CellType.triangle if self._cells.shape[1] == 3 else basix.CellType.tetrahedron
         points, weights = basix.make_quadrature(shape, _DEGREE)
-        self._rule = np.vstack([1 - points.sum(axis=1), points.T, weights / weights.sum()])
+        # Rows of four barycentric coordinates and a weight. The corners' mean is taken off.
+        size = self._cells.shape[1]
+        self._rule = np.zeros((len(points) + size, 5))
+        self._rule[:, :size] = [*np.column_stack([1 - points.sum(axis=1), points]), *np.eye(size)]
+        self._rule[:, 4] = [*weights / weights.sum(), *[-1 / size] * size]
         # A cell in a wall has all its corners in the band, so any one of them can stand for it.
         home = np.minimum(self._cells.min(axis=1), sites.owned)
         self._by_home = np.argsort(home, kind="stable").astype(np.int32)
@@ -52,52 +57,56 @@ def _cells_of(offsets: NDArray, by_home: Rows, sites: Rows) -> Rows:
 
 @kernel(fastmath=True)
 def _excess(corners: Rows, cells: Rows, angles: Array, rule: Array, profile: Profile) -> Array:
-    result, size = np.zeros((len(cells), 6)), corners.shape[1]
-    present, own, at_points = np.empty(6, np.int64), np.empty(size), np.empty(rule.shape[1])
-    for row, cell in enumerate(cells):
-        count = 0
-        for variant in range(6):
-            highest = -profile.edge
-            for k in range(size):
-                highest = max(highest, angles[corners[cell, k], variant])
-            present[count] = variant
-            count += highest > -profile.edge
-            if count == 6:
-                break
-        if count < 2:
-            continue
-        for index in range(1 if count == 2 else count):
-            for k in range(size):
-                own[k] = angles[corners[cell, k], present[index]]
-                own[k] = min(max(own[k], -2 * profile.edge - 1), 2 * profile.edge + 1)
-            result[row, present[index]] = _bulge(own, rule, at_points, profile)
-        total = 0.0
-        for index in range(count):
-            total += result[row, present[index]]
-        if count == 2:
-            result[row, present[1]] = -total
-        else:
-            for index in range(count):
-                result[row, present[index]] -= total / count
+    result, edge, last = np.zeros((len(cells), 6)), profile.edge, corners.shape[1] - 1
+    own, bulges = np.empty((4, 6 * _BLOCK)), np.empty(6 * _BLOCK)
+    present, counts = np.empty((_BLOCK, 7), np.uint8), np.empty(_BLOCK, np.int64)
+    for start in range(0, len(cells), _BLOCK):
+        rows, jobs = min(_BLOCK, len(cells) - start), 0
+        for row in range(rows):
+            cell, count = np.uint32(cells[start + row]), 0
+            i, j = np.uint32(corners[cell, 0]), np.uint32(corners[cell, 1])
+            k, m = np.uint32(corners[cell, 2]), np.uint32(corners[cell, last])
+            for a in range(6):
+                present[row, np.uint32(count)] = a
+                count += max(angles[i, a], angles[j, a], angles[k, a], angles[m, a]) > -edge
+            counts[row] = count
+            # Of two variants, the second mirrors the first.
+            for index in range(count if count > 2 else count // 2):
+                a, job = present[row, index], np.uint32(jobs)
+                own[0, job], own[1, job] = angles[i, a], angles[j, a]
+                own[2, job], own[3, job] = angles[k, a], angles[m, a]
+                jobs += 1
+        _integrate(own, jobs, rule, profile, bulges)
+        jobs = 0
+        for row in range(rows):
+            count = counts[row]
+            if count == 2:
+                result[start + row, present[row, 0]] = bulges[jobs]
+                result[start + row, present[row, 1]] = -bulges[jobs]
+                jobs += 1
+            elif count > 2:
+                mean = bulges[jobs : jobs + count].mean()
+                for index in range(count):
+                    result[start + row, present[row, index]] = bulges[jobs + index] - mean
+                jobs += count
     return result
 
 
-@kernel(fastmath=True, forceinline=True, _nrt=False)
-def _bulge(own: Array, rule: Array, at_points: Array, profile: Profile) -> float:
-    """The mean of φ(θ) over a cell, less the mean of its corners' φ."""
-    size, mean = len(own), 0.0
-    for q in range(len(at_points)):
-        at_points[q] = 0
-    for k in range(size):
-        mean -= fraction(own[k], profile) / size
-        for q in range(len(at_points)):
-            at_points[q] += rule[k, q] * own[k]
-    if profile.double_well:
-        for q in range(len(at_points)):
-            mean += rule[size, q] * fraction(at_points[q], profile)
-        return mean
-    for q in range(len(at_points)):
-        mean += rule[size, q] * (
-            0.5 + 0.5 * sine(2 * min(max(at_points[q], -math.pi / 4), math.pi / 4))
-        )
-    return mean
+@kernel(fastmath=True, _nrt=False)
+def _integrate(own: Array, jobs: int, rule: Array, profile: Profile, bulges: Array) -> None:
+    """For each column of corner angles, the mean of φ(θ) over the cell less that of its corners."""
+    limit = 2 * profile.edge + 1
+    for corner in range(4):
+        for job in range(jobs):
+            own[corner, job] = min(max(own[corner, job], -limit), limit)
+    bulges[:jobs] = 0
+    for q in range(len(rule)):
+        a, b, c, d, weight = rule[q, 0], rule[q, 1], rule[q, 2], rule[q, 3], rule[q, 4]
+        if profile.double_well:
+            for job in range(jobs):
+                angle = a * own[0, job] + b * own[1, job] + c * own[2, job] + d * own[3, job]
+                bulges[job] += weight * fraction(angle, profile)
+            continue
+        for job in range(jobs):
+            angle = a * own[0, job] + b * own[1, job] + c * own[2, job] + d * own[3, job]
+            bulges[job] += weight / 2 * sine(2 * min(max(angle, -math.pi / 4), math.pi / 4))

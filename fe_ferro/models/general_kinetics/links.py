@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fe_ferro.compilation import kernel
 from fe_ferro.geometry.stencil import Operators
-from fe_ferro.models.general_kinetics.profile import ANGLE, SLOPE
+from fe_ferro.models.general_kinetics.profile import ANGLE, FAR, slope_at
+from fe_ferro.vectors import ZERO, Vector, cross, dot, minus, plus, row_of, times
 
 type Array = NDArray[np.float64]
 type Rows = NDArray[np.int32]
@@ -24,8 +25,10 @@ _ANCHORING = 0.7  # in 1/Δx²: the least that a one-sided stencil resists a cha
 _FEW_LINKS = 0.4  # as a share of the full stencil; on tetrahedra, any rim entry has too few
 _PRIOR_WEIGHT = 0.15  # of the neighbours' gradients in a one-sided fit, against 1 for an edge
 
+_INLINED = {"fastmath": True, "forceinline": True, "_nrt": False}
 
-@kernel(_nrt=False, fastmath=True, forceinline=True)
+
+@kernel(**_INLINED)
 def pack_links(
     operators: Operators,
     pattern: Array,
@@ -37,125 +40,111 @@ def pack_links(
     neighbours: Rows,
     weights: Array,
     constants: Array,
-    work: Array,
 ) -> int:
     """Write one entry's links from `start` on, and return where they end.
 
     The smooth Laplacian is the divergence of the nodal gradients. It matches the compact one on
     a resolved θ, so their difference is a dissipation that does not act on a wall's curvature.
     """
-    points, dim = operators.points, operators.points.shape[1]
-    end, one_sided = start, False
-    for k in range(operators.offsets[site], operators.offsets[site + 1]):
-        other = np.uint32(operators.columns[k])
-        if other == site:
-            continue
+    points, offsets, here = operators.points, operators.offsets, np.uint32(site)
+    origin, own = row_of(points, here), slope_at(pattern, here, variant)
+    end, smooth, outward, missing = np.uint64(start), 0.0, ZERO, ZERO
+    for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+        other, laplacian = np.uint32(operators.columns[k]), operators.laplacian[k]
+        edge = minus(row_of(points, other), origin)
+        outward = plus(outward, laplacian, edge)
         if slots[other, variant] < 0:
-            one_sided = True
-            continue
-        squared, bend, crease = 0.0, 0.0, 0.0
-        for axis in range(dim):
-            edge = points[other, axis] - points[site, axis]
-            squared += edge * edge
-            turn = pattern[other, variant, SLOPE + axis] - pattern[site, variant, SLOPE + axis]
-            bend += edge * turn
-            crease += plain * (turn / _CREASE) ** 2
-            weights[end, axis] = operators.gradient[k, axis]
-        neighbours[end] = slots[other, variant]
-        weights[end, LAPLACIAN] = operators.laplacian[k]
-        weights[end, INVERSE_LENGTH] = 1 / np.sqrt(squared)
-        # A crease between two walls is no curvature: kept up, it would hold them apart.
-        constants[SMOOTH_LAPLACIAN] += 0.5 * operators.laplacian[k] * bend / (1 + crease**3)
-        end += 1
-    if one_sided:
+            missing = plus(missing, laplacian, edge)
+        elif other != here:
+            neighbours[end] = slots[other, variant]
+            weights[end, 0], weights[end, 1], weights[end, 2] = row_of(operators.gradient, k)
+            weights[end, LAPLACIAN] = laplacian
+            weights[end, INVERSE_LENGTH] = 1 / np.sqrt(dot(edge, edge))
+            turn = minus(slope_at(pattern, other, variant), own)
+            # A crease between two walls is no curvature: kept up, it would hold them apart.
+            crease = plain * dot(turn, turn) / _CREASE**2
+            smooth += 0.5 * laplacian * dot(edge, turn) / (1 + crease**3)
+            end += np.uint64(1)
+    links, full = weights[start:end], offsets[site + 1] - offsets[site]
+    if len(links) < full - 1:
         # With few links, its own stored slope feeds back, and errors grow from step to step.
-        full = operators.offsets[site + 1] - operators.offsets[site]
-        if dim == 3 or end - start < _FEW_LINKS * full:
-            constants[SMOOTH_LAPLACIAN] = 0
-        _fit_one_side(operators, pattern, slots, site, variant, weights[start:end], constants, work)
-        _anchor(operators, pattern, slots, site, variant, weights[start:end], constants)
-    constants[SMOOTH_LAPLACIAN] += _boundary_flux(operators, pattern, site, variant)
-    diagonal, x, y, z = 0.0, 0.0, 0.0, 0.0
-    for link in range(start, end):
+        if points.shape[1] == 3 or len(links) < _FEW_LINKS * full:
+            smooth = 0.0
+        _fit_one_side(operators, pattern, slots, here, variant, missing, links, constants)
+        _anchor(operators, pattern, slots, here, variant, links, constants)
+    spacing = constants[SPACING] = operators.spacing[here]
+    flux = _boundary_flux(dot(outward, own), pattern[here, variant, ANGLE], spacing)
+    constants[SMOOTH_LAPLACIAN] = smooth + flux
+    _bound(links, constants)
+    return start + len(links)
+
+
+@kernel(**_INLINED)
+def _bound(weights: Array, constants: Array) -> None:
+    diagonal, diffusion, advection, total = 0.0, 0.0, 0.0, ZERO
+    for link in range(len(weights)):
         diagonal += weights[link, LAPLACIAN]
-        constants[DIFFUSION_BOUND] += abs(weights[link, LAPLACIAN])
-        wx, wy, wz = weights[link, 0], weights[link, 1], weights[link, 2]
-        x, y, z = x + wx, y + wy, z + wz
-        constants[ADVECTION_BOUND] += 0.7 * np.sqrt(wx * wx + wy * wy + wz * wz)
-    constants[DIFFUSION_BOUND] += abs(diagonal)
-    constants[ADVECTION_BOUND] += np.sqrt(x * x + y * y + z * z)
-    constants[SPACING] = operators.spacing[site]
-    return end
+        diffusion += abs(weights[link, LAPLACIAN])
+        gradient = row_of(weights, link)
+        total = plus(total, 1.0, gradient)
+        advection += 0.7 * np.sqrt(dot(gradient, gradient))
+    constants[DIFFUSION_BOUND] = diffusion + abs(diagonal)
+    constants[ADVECTION_BOUND] = advection + np.sqrt(dot(total, total))
 
 
-@kernel(_nrt=False, fastmath=True, forceinline=True)
-def _boundary_flux(operators: Operators, pattern: Array, site: int, variant: int) -> float:
-    """The Laplacian of θ's linear part: zero except on a boundary.
+@kernel(**_INLINED)
+def _boundary_flux(flux: float, angle: float, spacing: float) -> float:
+    """What to take off the dissipation for `flux`, the Laplacian of θ's linear part.
 
-    Left in the dissipation, it would make the boundary repel a wall that has not reached it. It
-    fades for a wall that stands on the boundary, where the dissipation helps to keep it upright.
+    That is zero except on a boundary. Left in, it would make the boundary repel a wall that has not
+    reached it. It fades for a wall that stands on the boundary, which dissipation keeps upright.
     """
-    points, flux = operators.points, 0.0
-    for k in range(operators.offsets[site], operators.offsets[site + 1]):
-        for axis in range(points.shape[1]):
-            edge = points[operators.columns[k], axis] - points[site, axis]
-            flux += operators.laplacian[k] * edge * pattern[site, variant, SLOPE + axis]
-    if flux * pattern[site, variant, ANGLE] > 0:
+    if flux * angle > 0:
         return 0.0  # the wall's middle lies beyond the boundary, which must then anchor θ
-    return flux * min(1.0, (flux * operators.spacing[site]) ** 2)
+    return flux * min(1.0, (flux * spacing) ** 2)
 
 
-@kernel(_nrt=False, fastmath=True, forceinline=True)
+@kernel(**_INLINED)
 def _fit_one_side(
     operators: Operators,
     pattern: Array,
     slots: Rows,
     site: int,
     variant: int,
+    missing: Vector,
     weights: Array,
     constants: Array,
-    work: Array,
 ) -> None:
     """g = argmin Σ (θ_j - θ_i - g·x_ij)² / |x_ij|² + w |g - g0|², g0 the mean stored gradient.
 
-    In the Laplacian a missing neighbour takes the value θ_i + g·x_ij.
+    In the Laplacian a missing neighbour takes the value θ_i + g·x_ij, which adds g·`missing`.
     """
-    points, dim = operators.points, operators.points.shape[1]
-    prior, missing, link = 3, 4, 0  # rows of `work`, below the normal matrix
-    work[:] = 0
-    for k in range(operators.offsets[site], operators.offsets[site + 1]):
+    points, offsets, w = operators.points, operators.offsets, _PRIOR_WEIGHT
+    origin, own, prior, link = row_of(points, site), slope_at(pattern, site, variant), ZERO, 0
+    x, y, z = (w, 0.0, 0.0), (0.0, w, 0.0), (0.0, 0.0, w)  # the rows of the normal matrix
+    for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
         other = np.uint32(operators.columns[k])
-        present = slots[other, variant] >= 0
-        alike = 0.0
-        for a in range(dim):
-            alike += pattern[other, variant, SLOPE + a] * pattern[site, variant, SLOPE + a]
-        source = other if alike > 0 else site
-        for a in range(dim):
-            edge = points[other, a] - points[site, a]
-            if not present:
-                work[missing, a] += operators.laplacian[k] * edge
-                continue
-            if other != site:
-                work[prior, a] += pattern[source, variant, SLOPE + a] / len(weights)
-                weights[link, a] = edge * weights[link, INVERSE_LENGTH] ** 2
-                for b in range(dim):
-                    work[a, b] += weights[link, a] * (points[other, b] - points[site, b])
-        link += present and other != site
-    for a in range(3):
-        work[a, a] += _PRIOR_WEIGHT
-        work[prior, a] *= _PRIOR_WEIGHT
+        if other == site or slots[other, variant] < 0:
+            continue
+        slope, edge = slope_at(pattern, other, variant), minus(row_of(points, other), origin)
+        prior = plus(prior, w / len(weights), slope if dot(slope, own) > 0 else own)
+        scaled = times(weights[link, INVERSE_LENGTH] ** 2, edge)
+        weights[link, 0], weights[link, 1], weights[link, 2] = scaled
+        x, y, z = plus(x, scaled[0], edge), plus(y, scaled[1], edge), plus(z, scaled[2], edge)
+        link += 1
+    scale = 1 / dot(x, cross(y, z))
+    x, y, z = times(scale, cross(y, z)), times(scale, cross(z, x)), times(scale, cross(x, y))
     for link in range(len(weights)):
-        fitted = _solve_symmetric(work, weights[link, 0], weights[link, 1], weights[link, 2])
-        for a in range(3):
-            weights[link, a] = fitted[a]
-            weights[link, LAPLACIAN] += work[missing, a] * fitted[a]
-    fitted = _solve_symmetric(work, work[prior, 0], work[prior, 1], work[prior, 2])
-    for a in range(3):
-        constants[a] = fitted[a]
-        constants[LAPLACIAN] += work[missing, a] * fitted[a]
+        scaled = row_of(weights, link)
+        fitted = dot(x, scaled), dot(y, scaled), dot(z, scaled)
+        weights[link, 0], weights[link, 1], weights[link, 2] = fitted
+        weights[link, LAPLACIAN] += dot(missing, fitted)
+    fitted = dot(x, prior), dot(y, prior), dot(z, prior)
+    constants[0], constants[1], constants[2] = fitted
+    constants[LAPLACIAN] = dot(missing, fitted)
 
 
-@kernel(_nrt=False, fastmath=True)
+@kernel(**_INLINED)
 def _anchor(
     operators: Operators,
     pattern: Array,
@@ -169,40 +158,20 @@ def _anchor(
 
     Where most links point away from the wall, or cells are obtuse, θ would otherwise run away.
     """
-    points, spacing = operators.points, operators.spacing[site]
-    dim, inward = points.shape[1], -np.sign(pattern[site, variant, ANGLE])
-    norm = 1e-9
-    for a in range(dim):
-        norm += pattern[site, variant, SLOPE + a] ** 2
-    restoring, link, best, best_link, best_rise = 0.0, 0, -np.inf, -1, 0.0
-    for k in range(operators.offsets[site], operators.offsets[site + 1]):
-        other = operators.columns[k]
+    points, offsets, spacing = operators.points, operators.offsets, operators.spacing[site]
+    inward, own = -np.sign(pattern[site, variant, ANGLE]), slope_at(pattern, site, variant)
+    upwind = times(inward / (np.sqrt(dot(own, own) + 1e-9) * spacing), own)
+    restoring, link, best, best_link, innermost = 0.0, 0, -2 * FAR, -1, np.uint32(site)
+    for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+        other = np.uint32(operators.columns[k])
         if other == site or slots[other, variant] < 0:
             continue
-        restoring += weights[link, LAPLACIAN]
-        rise = 0.0
-        for a in range(dim):
-            slope = pattern[site, variant, SLOPE + a]
-            restoring += inward * weights[link, a] * slope / (np.sqrt(norm) * spacing)
-            rise += pattern[other, variant, SLOPE + a] * (points[other, a] - points[site, a])
+        restoring += weights[link, LAPLACIAN] + dot(row_of(weights, link), upwind)
         if inward * pattern[other, variant, ANGLE] > best:
-            best, best_link, best_rise = inward * pattern[other, variant, ANGLE], link, rise
+            best, best_link, innermost = inward * pattern[other, variant, ANGLE], link, other
         link += 1
     lacking = _ANCHORING / spacing**2 - restoring
     if lacking > 0 and best_link >= 0:
+        edge = minus(row_of(points, innermost), row_of(points, site))
         weights[best_link, LAPLACIAN] += lacking
-        constants[LAPLACIAN] -= lacking * best_rise
-
-
-@kernel(_nrt=False, fastmath=True, forceinline=True)
-def _solve_symmetric(m: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
-    """Cramer's rule for the first three rows of `m`."""
-    xx, xy = m[1, 1] * m[2, 2] - m[1, 2] ** 2, m[0, 2] * m[1, 2] - m[0, 1] * m[2, 2]
-    yy, xz = m[0, 0] * m[2, 2] - m[0, 2] ** 2, m[0, 1] * m[1, 2] - m[0, 2] * m[1, 1]
-    zz, yz = m[0, 0] * m[1, 1] - m[0, 1] ** 2, m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2]
-    scale = 1 / (m[0, 0] * xx + m[0, 1] * xy + m[0, 2] * xz)
-    return (
-        scale * (xx * x + xy * y + xz * z),
-        scale * (xy * x + yy * y + yz * z),
-        scale * (xz * x + yz * y + zz * z),
-    )
+        constants[LAPLACIAN] -= lacking * dot(slope_at(pattern, innermost, variant), edge)

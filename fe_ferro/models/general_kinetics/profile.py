@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fe_ferro.compilation import kernel
+from fe_ferro.vectors import Vector
 
 type Array = NDArray[np.float64]
 
@@ -52,7 +53,7 @@ def make_profile(
     return Profile(double_well, float(h90), float(triple), edge, core, 0.5 * flattest_wall, guard)
 
 
-@kernel(forceinline=True)
+@kernel(fastmath=True, forceinline=True)
 def sine(x: float) -> float:
     """Taylor's series, to 1e-11 for |x| ≤ π/2. Unlike a library call, it is inlined."""
     s = x * x
@@ -84,6 +85,12 @@ def angle_of(own: float, rest: float, double_well: bool) -> float:
     if double_well:
         return 0.25 * math.log(own / rest)
     return math.atan2(math.sqrt(own), math.sqrt(rest)) - math.pi / 4
+
+
+@kernel(_nrt=False, forceinline=True)
+def slope_at(pattern: Array, site: int, variant: int) -> Vector:
+    z = pattern[site, variant, SLOPE + 2] if pattern.shape[2] > SLOPE + 2 else 0.0
+    return pattern[site, variant, SLOPE], pattern[site, variant, SLOPE + 1], z
 
 
 @kernel(forceinline=True)
