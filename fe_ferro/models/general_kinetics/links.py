@@ -48,14 +48,19 @@ def pack_links(
     """
     points, offsets, here = operators.points, operators.offsets, np.uint32(site)
     origin, own = row_of(points, here), slope_at(pattern, here, variant)
-    end, smooth, outward, missing = np.uint64(start), 0.0, ZERO, ZERO
+    end, smooth, outward, covered = np.uint64(start), 0.0, ZERO, ZERO
+    full, is_rim = offsets[site + 1] - offsets[site], False
+    for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+        is_rim |= slots[np.uint32(operators.columns[k]), variant] < 0
     for k in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
         other, laplacian = np.uint32(operators.columns[k]), operators.laplacian[k]
         edge = minus(row_of(points, other), origin)
         outward = plus(outward, laplacian, edge)
-        if slots[other, variant] < 0:
-            missing = plus(missing, laplacian, edge)
-        elif other != here:
+        if other != here and slots[other, variant] >= 0:
+            if is_rim and points.shape[1] == 3:
+                # Flat tetrahedra have great weights of both signs; a part of them is unstable.
+                laplacian = 6 / ((full - 1) * dot(edge, edge))
+            covered = plus(covered, laplacian, edge)
             neighbours[end] = slots[other, variant]
             weights[end, 0], weights[end, 1], weights[end, 2] = row_of(operators.gradient, k)
             weights[end, LAPLACIAN] = laplacian
@@ -65,11 +70,12 @@ def pack_links(
             crease = plain * dot(turn, turn) / _CREASE**2
             smooth += 0.5 * laplacian * dot(edge, turn) / (1 + crease**3)
             end += np.uint64(1)
-    links, full = weights[start:end], offsets[site + 1] - offsets[site]
-    if len(links) < full - 1:
+    links = weights[start:end]
+    if is_rim:
         # With few links, its own stored slope feeds back, and errors grow from step to step.
         if points.shape[1] == 3 or len(links) < _FEW_LINKS * full:
             smooth = 0.0
+        missing = minus(outward, covered)
         _fit_one_side(operators, pattern, slots, here, variant, missing, links, constants)
         _anchor(operators, pattern, slots, here, variant, links, constants)
     spacing = constants[SPACING] = operators.spacing[here]

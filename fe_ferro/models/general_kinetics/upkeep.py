@@ -20,7 +20,8 @@ type Array = NDArray[np.float64]
 type Rows = NDArray[np.int32]
 
 _TRACE = 0.5  # in element sizes of θ above the edge: a third variant that nowhere passes it goes
-_LINGER = 1.3  # likewise: the farthest beyond the core that a site stays
+_LINGER = (0.03, 1.3)  # likewise: the least and the farthest beyond the core that a site stays
+_CORNER_SLOPES = (1.1, 1.36)  # the |∇θ|, over a wall's own, between which that distance grows
 
 
 @kernel()
@@ -172,18 +173,17 @@ def _lingering(
     """How far beyond the core a site stays: most where a corner makes θ steeper than in any wall.
 
     The rim moves θ inside it, so a site that left where it joins would flicker in and out
-    beside a pinned wall, and keep the steps short for ever. On tetrahedra a steep rim is unstable,
-    and must go at once.
+    beside a pinned wall, and keep the steps short for ever.
     """
-    if operators.points.shape[1] == 3:
-        return 0.0
     steepest = 0.0
     for k in range(operators.offsets[site], operators.offsets[site + 1]):
         squared = 0.0
         for part in range(SLOPE, pattern.shape[2]):
             squared += pattern[operators.columns[k], variant, part] ** 2
         steepest = max(steepest, squared / max(1.0, profile.h90))
-    return min(max(5 * (np.sqrt(steepest) - 1.1), 0.03), _LINGER) * operators.spacing[site]
+    (least, most), (gentle, steep) = _LINGER, _CORNER_SLOPES
+    distance = most * (np.sqrt(steepest) - gentle) / (steep - gentle)
+    return min(max(distance, least), most) * operators.spacing[site]
 
 
 @kernel(_nrt=False)

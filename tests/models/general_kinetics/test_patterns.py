@@ -130,21 +130,38 @@ def test_a_wall_that_outruns_a_graded_mesh_stops_the_run():
     assert "not accurate" in model.warnings[0]
 
 
-@pytest.mark.parametrize("traction", [0.03, 0.06])
-def test_a_wall_that_a_pore_pins_comes_to_rest(tmp_path, traction):
-    (tmp_path / "pore.geo").write_text(
-        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 18, 10}; Disk(2) = {9, 5, 0, 2};\n'
-        "BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}\n"
-    )
+PORE = "Rectangle(1) = {0, 0, 0, 18, 10}; Disk(2) = {9, 5, 0, 2};"
+BUBBLE = "Box(1) = {0, 0, 0, 12, 6, 6}; Sphere(2) = {6, 3, 3, 1.6};"
+NOTCH = """Box(1) = {0, 0, 0, 14, 6, 1.5}; Box(2) = {-3, -3, -1, 6, 6, 4};
+Rotate{{0, 0, 1}, {0, 0, 0}, Pi / 4}{Volume{2};} Translate{7, 7.8, 0}{Volume{2};}"""
+
+
+@pytest.mark.parametrize(
+    ("shapes", "axis", "traction"),
+    [
+        pytest.param(PORE, 1, 0.03, id="pore-weak"),
+        pytest.param(PORE, 1, 0.06, id="pore-strong"),
+        pytest.param(NOTCH, 2, 0.04, id="notch"),
+        pytest.param(NOTCH, 1, 0.04, id="notch-in-plane", marks=pytest.mark.slow),
+        pytest.param(BUBBLE, 1, 0.03, id="bubble", marks=pytest.mark.slow),
+    ],
+)
+def test_a_wall_that_a_hole_pins_comes_to_rest(tmp_path, shapes, axis, traction):
+    kind, dim = ("Volume", 3) if "Box" in shapes else ("Surface", 2)
+    cut = f"BooleanDifference{{{kind}{{1}}; Delete;}}{{{kind}{{2}}; Delete;}}"
+    (tmp_path / "hole.geo").write_text(f'SetFactory("OpenCASCADE");\n{shapes}\n{cut}\n')
     specimen, _ = specimen_with("linear", traction)
+    up, x = np.eye(3, dtype=int)[axis], np.eye(dim)[0]
+    grown = half_space(up.tolist(), 4 * x, (-x).tolist())
     case = specimen.case(
-        (18, 10),
-        mesh={"file": tmp_path / "pore.geo", "scale": WIDTH, "element_size": WIDTH / 4},
-        field=field(specimen, [0, 1, 0], traction),
-        initial={"direction": [0, -1, 0], "domains": [half_space([0, 1, 0], [4, 0], [-1, 0])]},
+        (1,) * dim,
+        mesh={"file": tmp_path / "hole.geo", "scale": WIDTH, "element_size": WIDTH / 4},
+        field=field(specimen, up.tolist(), traction),
+        initial={"direction": (-up).tolist(), "domains": [grown]},
     )
     _, model = start(case)
     while model.time < 1e-3:
         assert model.counts["steps"] < 400
         model.step(1e-3)
-    assert model.means().variant_fractions[2] == pytest.approx(0.5, abs=0.02)
+    assert model.counts["rejected_steps"] < 20
+    assert model.means().variant_fractions[2 * axis] == pytest.approx(0.5, abs=0.02)
