@@ -177,18 +177,20 @@ def _findings(series: Series) -> list[str]:
         if entry.response and entry.response.drive is not None
     ]
     if merz := fits.get("merz"):
-        quality = f", R² = {merz['r_squared']:.4f}" if "r_squared" in merz else ""
-        lines.append(
-            f"Merz fit: activation field {displayed(merz['activation_field'], 'V/m')}{quality}"
-        )
+        activation = displayed(merz["activation_field"], "V/m")
+        lines.append(f"Merz fit: activation field {activation}{_quality(merz)}")
     if merz and (power := fits.get("time_against_field")):
-        quality = f", R² = {power['r_squared']:.4f}" if "r_squared" in power else ""
-        lines.append(f"Power-law fit: the time goes as field^{power['exponent']:.3g}{quality}")
+        exponent = power["exponent"]
+        lines.append(f"Power-law fit: the time goes as field^{exponent:.3g}{_quality(power)}")
         if power.get("r_squared", 1) >= merz.get("r_squared", 0):
             lines.append("Merz's law fits no better, so these runs do not show that walls creep.")
     if power := fits.get("coercive_field_against_frequency"):
         lines.append(f"The coercive field goes as frequency^{power['exponent']:.3g}")
     return lines
+
+
+def _quality(fit: dict[str, float]) -> str:
+    return f", R² = {fit['r_squared']:.4f}" if "r_squared" in fit else ""
 
 
 def _say(comm: MPI.Intracomm, text: str) -> None:

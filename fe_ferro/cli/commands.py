@@ -1,6 +1,5 @@
 """What each command does. Each imports only what it needs."""
 
-import warnings
 from argparse import Namespace
 from pathlib import Path
 
@@ -95,11 +94,7 @@ def _mesh(options: Namespace) -> None:
 def _plot(options: Namespace) -> None:
     from fe_ferro.analysis.plot import plot
 
-    with warnings.catch_warnings(record=True) as caught:
-        written = plot(options.folder)
-    for warning in caught:
-        print(f"Warning: {warning.message}")
-    for path in written:
+    for path in plot(options.folder):
         print(f"Wrote {path}")
 
 

@@ -33,12 +33,17 @@ def peak_tractions(
     return peaks
 
 
+def trial_times(case: Case) -> Array:
+    """When to compare two signals: densest early, and in step with no likely period."""
+    return case.time.end * np.linspace(0, 1, 98) ** 2
+
+
 def check_net_charge(case: Case, sample: SampleMesh, surfaces: Surfaces) -> None:
     """With no voltage anywhere, Gauss's law has a solution only if the charges cancel."""
     if not case.electrodes or any(electrode.is_voltage for electrode in case.electrodes):
         return
     areas = np.array([_area(sample, surfaces[e.boundary]) for e in case.electrodes])
-    for time in case.time.end * np.linspace(0, 1, 98) ** 2:
+    for time in trial_times(case):
         charges = areas * [electrode.signal.value(time) for electrode in case.electrodes]
         if abs(charges.sum()) > 1e-6 * areas @ [e.signal.peak for e in case.electrodes]:
             raise InputError(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from fe_ferro.physics.scaling import Scales, scales_of
 from fe_ferro.physics.units import format_quantity
 from fe_ferro.simulation import limits
 from fe_ferro.simulation.census import Census, take_census
-from fe_ferro.simulation.driving import Surfaces, check_net_charge, peak_tractions
+from fe_ferro.simulation.driving import Surfaces, check_net_charge, peak_tractions, trial_times
 from fe_ferro.simulation.seeding import nucleation_points
 
 type Array = NDArray[np.float64]
@@ -94,9 +95,12 @@ class Survey:
 def survey(case: Case, sample: SampleMesh | None = None) -> Survey:
     """Mesh the case, unless its mesh is given, and refuse it if it breaks a limit."""
     scales = scales_of(case.model, case.material, case.phase_field)
+    warnings = _about_mesh(case)
     if sample is None:
         _check_before_meshing(case, scales)
-        sample = build_mesh(case.mesh, scales.length)
+        with catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            sample = build_mesh(case.mesh, scales.length)
+        warnings += [str(warning.message) for warning in caught]
     limits.check_extent(case, float(np.ptp(sample.points, axis=0).max()))
     grains = assign_grains(sample, case.grains, [part.region for part in case.dielectrics])
     sizes, ferroelectric = size.element_sizes(sample), grains.cell_grain >= 0
@@ -108,7 +112,7 @@ def survey(case: Case, sample: SampleMesh | None = None) -> Survey:
     census = take_census(case, sample, grains)
     walls = limits.wall_types(case, scales, census, grains.rotations, sample.dim)
     limits.check_constants(case, walls)
-    warnings = _about_mesh(case) + census.warnings + limits.check_width(case, scales, walls)
+    warnings += census.warnings + limits.check_width(case, scales, walls)
     everywhere = case.nucleation is not None or not census.wall_cells.any()
     cells = ferroelectric if everywhere else census.wall_cells
     element_size = float(np.median(sizes[cells]))
@@ -191,10 +195,7 @@ def _about_electrodes(case: Case, loaded: Surfaces) -> list[str]:
         "Their common nodes take the mean voltage, and the field there depends on the mesh."
         for first, second in combinations([e for e in case.electrodes if e.is_voltage], 2)
         if np.isin(loaded[first.boundary], loaded[second.boundary]).any()
-        and any(
-            first.signal.value(time) != second.signal.value(time)
-            for time in case.time.end * np.linspace(0, 1, 98) ** 2
-        )
+        and any(first.signal.value(t) != second.signal.value(t) for t in trial_times(case))
     ]
 
 

@@ -1,10 +1,10 @@
 """A user's own film, with a trench that pins a wall."""
 
 import pytest
-from launching import fe_ferro
 
 from fe_ferro import load_case
 from fe_ferro.simulation.preparation import start
+from fe_ferro.simulation.survey import survey
 
 GEO = """
 Point(1) = {0, 0, 0}; Point(2) = {36, 0, 0}; Point(3) = {36, 12, 0}; Point(4) = {26, 12, 0};
@@ -47,6 +47,5 @@ def test_a_pinned_wall_lets_the_steps_grow(case, size):
 
 def test_a_curve_that_does_not_exist_gets_a_warning(case):
     case.with_name("film.geo").write_text(GEO.replace("{3:6}", "{3, 4, 5, 8}"))
-    done = fe_ferro("check", case)
-    assert done.returncode == 0
-    assert 'Warning: film.geo: Gmsh reports "Skipping unknown curve 8' in done.stderr
+    warnings = survey(load_case(case)).warnings
+    assert any('film.geo: Gmsh reports "Skipping unknown curve 8' in text for text in warnings)
