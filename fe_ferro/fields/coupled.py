@@ -1,7 +1,6 @@
 """The fields of a deformable or anisotropic crystal under general kinetics."""
 
 import itertools
-from collections import deque
 
 from mpi4py import MPI  # noqa: F401
 
@@ -16,10 +15,10 @@ from fe_ferro.fields.coupled_system import Assembled, CoupledSystem
 from fe_ferro.fields.coupled_view import CoupledView, Gauges
 from fe_ferro.fields.patches import PatchForm
 from fe_ferro.fields.wall_fields import NO_EXCESS, Excess
+from fe_ferro.fields.wall_stiffness import wall_stiffness
 from fe_ferro.geometry.stencil import Stencil
-from fe_ferro.physics.tensors import Quadratic
 from fe_ferro.physics.variants import polar_axes
-from fe_ferro.physics.wall_limits import local_stiffness, spread_normals
+from fe_ferro.physics.wall_limits import spread_normals
 from fe_ferro.problem import Problem
 
 type Array = NDArray[np.float64]
@@ -29,7 +28,6 @@ _TIGHT = 1e-12  # of the forces
 _WARM_STARTED = 5e-3  # of the change since the last solve, so errors do not add up
 _CLOSELY = 1e-5  # likewise, for output and after a leap
 _LEAP = 0.5  # a change of a fraction that no step makes: a restart, or a nucleus
-_REMEMBERED = 2  # corrections, among which the next is sought first
 
 
 class CoupledFields:
@@ -58,7 +56,6 @@ class CoupledFields:
         self.counts = {"field_solves": 0, "solver_iterations": 0}
         self._fractions = np.zeros((stencil.size, 6))
         self._excess_sums = np.zeros((stencil.size, 6))
-        self._corrections: deque[Array] = deque(maxlen=_REMEMBERED)
         self._floor = _TIGHT * self._typical_force()
         self._begun = False
 
@@ -106,12 +103,7 @@ class CoupledFields:
         return linear + self._excess_sums[sites] / self._body.sites.volumes[sites, None]
 
     def wall_stiffness(self, sites: Rows, normals: Array, pairs: Rows) -> Array:
-        known = normals.any(axis=1)
-        stiffness = np.zeros(len(sites))
-        stiffness[known] = self._stiffness(
-            self._body.sites.grain[sites[known]], pairs[known], normals[known]
-        )
-        return stiffness
+        return self._stiffness(self._body.sites.grain[sites], pairs, normals)
 
     def look(
         self, sites: Rows, fractions: Array, strengths: Array, excess: Excess = NO_EXCESS
@@ -156,21 +148,17 @@ class CoupledFields:
         guess = self._solution + np.tensordot(strengths - self._strengths, self._units, axes=1)
         residual = assembled.load(strengths) - self._solver.product(assembled.matrix, guess)
         tolerance = max(reduction * self._solver.norm(residual), accepted, self._floor)
-        before = self._solver.iterations
-        correction = self._correct(assembled, residual, tolerance, remember)
-        if remember and self._solver.iterations > before:
-            self._corrections.append(correction)
-        return guess + correction, tolerance
+        guess += self._correct(assembled, residual, tolerance, remember)
+        return guess, tolerance
 
     def _correct(
         self, assembled: Assembled, residual: Array, tolerance: float, remember: bool
     ) -> Array:
-        solver, before = self._solver, self._solver.iterations
-        correction = solver.correct(
-            assembled.matrix, residual, tolerance, self._corrections, remember
-        )
-        self.counts["field_solves"] += solver.iterations > before
-        self.counts["solver_iterations"] += solver.iterations - before
+        solver = self._solver
+        solves, iterations = solver.solves, solver.iterations
+        correction = solver.correct(assembled.matrix, residual, tolerance, remember)
+        self.counts["field_solves"] += solver.solves - solves
+        self.counts["solver_iterations"] += solver.iterations - iterations
         return correction
 
     def _typical_force(self) -> float:
@@ -183,18 +171,11 @@ class CoupledFields:
         return flux * body.comm.allreduce(float(areas @ areas)) ** 0.5
 
     def _stiffness(self, grains: Rows, pairs: Rows, normals: Array) -> Array:
-        """With the tensors in the middle of the wall."""
-        enthalpy, (first, second) = self._system.enthalpy, pairs.T
-        moduli, offset, bias = enthalpy.variants
-        wall = Quadratic(
-            (moduli[grains, first] + moduli[grains, second]) / 2,
-            offset[grains, first] - offset[grains, second],
-            bias[grains, first] - bias[grains, second],
-        )
-        return local_stiffness(wall, normals, enthalpy.components)
+        enthalpy = self._system.enthalpy
+        return wall_stiffness(enthalpy.variants, enthalpy.components, grains, pairs, normals)
 
     def _greatest_stiffness(self, variants: NDArray[np.bool_]) -> float:
-        normals, greatest = spread_normals(self._body.dim)[:, None], 0.0
+        normals, greatest = spread_normals(self._body.dim), 0.0
         moduli = self._system.enthalpy.variants.moduli
         grains = np.arange(len(variants))
         if self._body.dim == 3:  # every normal can occur, so a grain's orientation does not matter
@@ -203,8 +184,9 @@ class CoupledFields:
         for grain, occurs in zip(grains, variants[grains], strict=True):
             pairs = np.array(list(itertools.combinations(np.flatnonzero(occurs), 2)), np.int32)
             if len(pairs):
-                own = np.full(len(pairs), grain, np.int32)
-                greatest = max(greatest, float(self._stiffness(own, pairs, normals).max()))
+                walls = np.repeat(pairs, len(normals), axis=0), np.tile(normals, (len(pairs), 1))
+                own = np.full(len(walls[0]), grain, np.int32)
+                greatest = max(greatest, float(self._stiffness(own, *walls).max()))
                 # A plate's walls have no stiffness, but piezoelectricity makes its fields vary.
                 if np.ptp(moduli[grain, occurs], axis=0).max() > 1e-12 * np.abs(moduli).max():
                     greatest = max(greatest, 1e-9)

@@ -1,6 +1,7 @@
 """Solves a coupled system whose matrix drifts as walls move, with preconditioners that lag."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from fe_ferro.compilation import kernel
 from fe_ferro.errors import RunError
 from fe_ferro.fields.linear_solver import best_options, configure, substructure
-from fe_ferro.fields.projection import projected
+from fe_ferro.fields.projection import best_mix, mixed
 
 type Array = NDArray[np.float64]
 
 _OUTER = {"ksp_type": "fgmres", "pc_type": "python", "ksp_max_it": 400}
+_REMEMBERED = 3  # corrections, among which the next is sought first
 
 
 class CoupledSolver:
@@ -56,7 +59,9 @@ class CoupledSolver:
         configure(self._ksp, _OUTER)
         self._ksp.getPC().setPythonContext(_Preconditioner(self._sweep))
         self._fewest, self._wasted = math.inf, 0.0
-        self.iterations = self.renewals = 0
+        self._past: deque[Array] = deque(maxlen=_REMEMBERED)
+        self._removed: deque[Array] = deque(maxlen=_REMEMBERED)
+        self.solves = self.iterations = self.renewals = 0
 
     def product(self, matrix: Any, values: Array) -> Array:
         result = np.empty(values.shape)
@@ -76,42 +81,60 @@ class CoupledSolver:
         forces.put(self._fixed, 0)
         return forces
 
-    def correct(
-        self,
-        matrix: Any,
-        residual: Array,
-        tolerance: float,
-        directions: Sequence[Array] = (),
-        renew: bool = True,
-    ) -> Array:
-        """The correction that leaves a residual below `tolerance`, sought first in `directions`.
+    def correct(self, matrix: Any, residual: Array, tolerance: float, remember: bool) -> Array:
+        """The correction that leaves a residual below `tolerance`.
 
-        Without `renew`, the solve leaves no trace on later ones.
+        Without `remember`, the solve leaves no trace on later ones.
         """
-        guess, residual = np.zeros_like(residual), self._freed(residual.copy())
-        if directions and self.norm(residual) > tolerance:
-            images = [self._freed(self.product(matrix, direction)) for direction in directions]
-            guess, residual = projected(self._comm, residual, directions, images, images)
-        start = self.norm(residual)
-        if start <= tolerance:
-            return guess
-        if not self.renewals or (renew and self._wasted > self._fields[-1].renewal_cost):
-            unblocked = matrix.convert("aij", PETSc.Mat())
-            for field in self._fields:
-                field.renew(unblocked)
-            unblocked.destroy()
-            self._fewest, self._wasted = math.inf, 0.0
-            self.renewals += 1
-        count = self._iterate(matrix, residual, tolerance)
-        if renew:
-            # Against the best rate since the last renewal, with a margin for its scatter.
-            digits = math.log(start / tolerance)
-            self._fewest = min(self._fewest, count / digits) if digits > 2 else self._fewest
-            self._wasted += max(count - 1.3 * self._fewest * digits - 1, 0)
-        return guess + self._correction.array_r.reshape(guess.shape)
+        residual = self._freed(residual.copy())
+        if self.norm(residual) <= tolerance:
+            return np.zeros_like(residual)
+        self.solves += 1
+        if not self.renewals or (remember and self._wasted > self._fields[-1].renewal_cost):
+            self._renew(matrix)
+        correction, left = self._guess(matrix, residual)
+        if (start := self.norm(left)) > tolerance:
+            count = self._iterate(matrix, left, tolerance)
+            correction += self._correction.array_r.reshape(correction.shape)
+            if remember:
+                # Against the best rate since the last renewal, with a margin for its scatter.
+                digits = math.log(start / tolerance)
+                self._fewest = min(self._fewest, count / digits) if digits > 2 else self._fewest
+                self._wasted += max(count - 1.3 * self._fewest * digits - 1, 0)
+        if remember:
+            self._past.append(correction)
+            self._removed.append(residual)
+        return correction
+
+    def _renew(self, matrix: Any) -> None:
+        unblocked = matrix.convert("aij", PETSc.Mat())
+        for field in self._fields:
+            field.renew(unblocked)
+        unblocked.destroy()
+        self._fewest, self._wasted = math.inf, 0.0
+        self.renewals += 1
+
+    def _guess(self, matrix: Any, residual: Array) -> tuple[Array, Array]:
+        """A mix of past corrections, and the residual that it leaves.
+
+        The residuals that they removed stand in for their products with a matrix that has drifted.
+        """
+
+        def left_by(guess: Array) -> Array:
+            forces = self._freed(self.product(matrix, self._freed(guess)))
+            return np.subtract(residual, forces, out=forces)
+
+        amounts = best_mix(self._comm, residual, self._removed, self._removed)
+        guess = mixed(amounts, self._past, residual.shape)
+        left = left_by(guess) if self._past else residual
+        potential, *others = self._fields
+        if others:  # the cheaper field; once it is solved, the iterations have only the coupling
+            potential.solve(left.ravel(), guess.ravel())
+            left = left_by(guess)
+        return guess, left
 
     def _iterate(self, matrix: Any, residual: Array, tolerance: float) -> int:
-        self._sweep.matrix, self._sweep.is_first = matrix, True
+        self._sweep.matrix = matrix
         self._residual.array[:] = residual.ravel()
         self._ksp.setTolerances(rtol=0.0, atol=tolerance)
         self._ksp.solve(self._residual, self._correction)
@@ -143,7 +166,9 @@ class _Field:
     ) -> None:
         self._columns, self._comm, self._rigid_modes = columns, comm, rigid_modes
         self._fixed, self._dim, self._given = fixed[:, columns], dim, petsc_options
-        self._places = np.arange(fixed.size).reshape(fixed.shape)[:, columns].flatten()
+        self._places = (
+            np.arange(fixed.size, dtype=np.uint32).reshape(fixed.shape)[:, columns].flatten()
+        )
         size = comm.allreduce(self._fixed.size)
         given = {key.lstrip("-"): value for key, value in petsc_options.items()}
         given.pop("ksp_rtol", None)  # that is the whole solve's; PETSc would warn that it is unused
@@ -183,11 +208,21 @@ class _Field:
 
     def solve(self, forces: Array, result: Array) -> None:
         """Add to `result`. Both arrays are flat, and have every field's unknowns."""
-        forces.take(self._places, out=self._load.array, mode="clip")  # the default mode copies
-        if self._sign < 0:
-            self._load.scale(self._sign)
+        _gather(forces, self._places, self._sign, self._load.array_w)
         self._ksp.solve(self._load, self._solution)
-        result[self._places] += self._solution.array_r
+        _scatter(self._solution.array_r, self._places, result)
+
+
+@kernel(_nrt=False)
+def _gather(whole: Array, places: NDArray[np.uint32], factor: float, part: Array) -> None:
+    for k, place in enumerate(places):
+        part[k] = factor * whole[place]
+
+
+@kernel(_nrt=False)
+def _scatter(part: Array, places: NDArray[np.uint32], whole: Array) -> None:
+    for k, place in enumerate(places):
+        whole[place] += part[k]
 
 
 class _Sweep:
@@ -196,7 +231,6 @@ class _Sweep:
     def __init__(self, fixed: NDArray[np.intp], fields: Sequence[_Field]) -> None:
         self._fixed, self._fields = fixed, fields
         self.matrix: Any = None
-        self.is_first = True
         self._left: Any = None
 
     def mult(self, _: Any, values: Any, result: Any) -> None:
@@ -204,12 +238,9 @@ class _Sweep:
         result.array[self._fixed] = 0
 
     def precondition(self, residual: Any, result: Any) -> None:
-        potential, *others = self._fields
-        # The potential is the cheaper field, so a solve both begins and ends with it.
-        fields = [potential] * (self.is_first and bool(others)) + [*others, potential]
-        left, self.is_first = residual, False
+        left = residual
         result.set(0.0)
-        for number, field in enumerate(fields):
+        for number, field in enumerate(reversed(self._fields)):
             if number:
                 left = self._left = self._left or residual.duplicate()
                 self.mult(None, result, left)

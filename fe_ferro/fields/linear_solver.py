@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from fe_ferro.errors import RunError
-from fe_ferro.fields.projection import projected
+from fe_ferro.fields.projection import best_mix, mixed
 from fe_ferro.fields.substructuring import Substructuring
 from fe_ferro.fields.supernodes import DISSECTION
 
@@ -101,7 +101,9 @@ class LinearSolver:
         if self.is_direct:
             return self._solved(load)
         residual = load - self._product(guess)
-        correction, left = projected(self._comm, residual, self._past, self._images, self._past)
+        amounts = best_mix(self._comm, residual, self._images, self._past)
+        correction = mixed(amounts, self._past, residual.shape)
+        left = residual - mixed(amounts, self._images, residual.shape)
         first, now = self._comm.allreduce(np.array([residual @ residual, left @ left])) ** 0.5
         if self._own_tolerance and now > 0:
             self._ksp.setTolerances(rtol=min(reduction * first / now, 0.5))

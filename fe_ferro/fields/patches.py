@@ -18,7 +18,7 @@ from fe_ferro.geometry.halo import Halo
 
 type Rows = NDArray[np.int32]
 
-_BATCH = 4000  # cells, so that their packed coefficients stay in the cache
+_BATCH = 8000  # cells, so that their packed coefficients stay in the cache
 
 
 class PatchForm:

@@ -55,7 +55,7 @@ def flat_wall_stiffness(
 
 def local_stiffness(wall: Quadratic, normals: Array, components: int) -> Array:
     """κ for a wall's mean moduli, its jumps of offset and bias, and (..., dim) normals."""
-    jumps = _jump_map(normals, components)
+    jumps = jump_map(normals, components)
     transposed = jumps.swapaxes(-1, -2)
     held = wall.moduli @ wall.offset[..., None]
     source = transposed @ (held + wall.bias[..., None])
@@ -74,7 +74,7 @@ def spread_normals(dim: int) -> Array:
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), np.cos(polar)])
 
 
-def _jump_map(normals: Array, components: int) -> Array:
+def jump_map(normals: Array, components: int) -> Array:
     """(..., 9, 1 + components): g for unit normal derivatives of potential and displacement."""
     dim = normals.shape[-1]
     jumps = np.zeros((*normals.shape[:-1], 9, 1 + components))
