@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from wall_cases import LAWS, half_space, specimen_with
+from wall_cases import LAWS, ellipse, field, half_space, specimen_with
 
 from fe_ferro.verification.specimens import (
     ENERGY,
@@ -82,7 +82,7 @@ def test_a_wall_below_its_threshold_stays_still(angle, threshold):
     assert model.counts["steps"] < 30
 
 
-def circle_error(law, traction, first, last, **options):
+def circle_error(law, traction, first, last, thickness=None, **options):
     specimen, velocity = specimen_with(law, 0.2, **options)
     side = max(first, last) + 4
 
@@ -90,7 +90,15 @@ def circle_error(law, traction, first, last, **options):
         return WIDTH / velocity(traction * specimen.barrier - ENERGY / (radius * WIDTH))
 
     times = [0, quad(slowness, first, last)[0]]
-    polarization, _ = polarization_history(specimen.circle(first, traction, side), times)
+    case = specimen.circle(first, traction, side)
+    if thickness:
+        cylinder = ellipse([0, 0, 1], [0, 0, thickness / 2], [first, first, 1000])
+        case = specimen.case(
+            (side, side, thickness),
+            field=field(specimen, [0, 0, 1], traction),
+            initial={"direction": [0, 0, -1], "domains": [cylinder]},
+        )
+    polarization, _ = polarization_history(case, times)
     radii = side * np.sqrt(2 * (polarization[:, 2] + 1) / np.pi)
     error = (radii[1] - radii[0]) / (last - first) - 1
     print(f"error {error:+.5f}")
@@ -103,6 +111,13 @@ def circle_error(law, traction, first, last, **options):
 )
 def test_a_circle_follows_its_equation(law, traction, first, last):
     assert circle_error(law, traction, first, last) < 0.02
+
+
+@slow
+@pytest.mark.parametrize("law", LAWS[:3])
+@pytest.mark.parametrize(("traction", "first", "last"), [(0, 8, 4), (0.8, 4, 8), (0.3, 14, 16)])
+def test_a_cylinder_follows_it_on_tetrahedra(law, traction, first, last):
+    assert circle_error(law, traction, first, last, thickness=1.25) < 0.02
 
 
 def test_the_circle_converges_with_the_mesh():

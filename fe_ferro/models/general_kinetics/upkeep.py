@@ -138,6 +138,8 @@ def follow_walls(
                 joined[ANGLE] = -FAR
             elif angle <= -FAR:
                 _extrapolate(operators, pattern, site, variant, profile, joined)
+                # Above its neighbours it would invite the next site, and so cross the whole body.
+                joined[ANGLE] = min(joined[ANGLE], ceiling)
             elif not floor <= angle <= ceiling:
                 joined[:] = pattern[site, variant]
                 joined[ANGLE] = min(max(angle, floor), ceiling)
