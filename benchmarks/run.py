@@ -83,7 +83,8 @@ def ranks() -> Rows:
 
 def size() -> Rows:
     for dim, steps, memory in ((2, 30, "3 GB"), (3, 8, "6 GB")):
-        small, large = (job("scaling.py", nodes, dim, steps) for nodes in (100_000, 1_000_000))
+        small = job("scaling.py", 100_000, dim, steps)
+        large = job("scaling.py", 1_000_000, dim, steps, "whole")
         more, slower, larger = (
             large[key] / small[key] for key in ("nodes", "seconds_per_step", "gigabytes")
         )
@@ -109,6 +110,21 @@ def memory() -> Rows:
     yield "Memory over a long run", found, "flat"
 
 
+def estimate() -> Rows:
+    """On other sizes than those that the estimate was fitted to."""
+    allen_cahn = 'model="allen-cahn"', 'kinetics.wall_180={law="linear",mobility=1e-6}'
+    kinds = (), ("mechanics={}",), allen_cahn, (*allen_cahn, "mechanics={}")
+    sizes = {2: (400_000, 300_000, 300_000, 100_000), 3: (300_000, 70_000, 70_000, 14_000)}
+    runs = [
+        job("scaling.py", nodes, dim, 1, "whole", *kind)
+        for dim in sizes
+        for nodes, kind in zip(sizes[dim], kinds, strict=True)
+    ]
+    ratios = [run["estimate"] / run["gigabytes"] for run in runs]
+    found = f"**{min(ratios):.2f}** to **{max(ratios):.2f}** times the peak"
+    yield "The memory that `check` estimates: both models, rigid and deformable", found, "–"
+
+
 def start_up() -> Rows:
     def best(*command: str) -> float:
         seconds = []
@@ -130,7 +146,8 @@ def hardware() -> str:
     return f"Measured on {os.cpu_count()} cores of {processor}, Python {platform.python_version()}."
 
 
-PARTS = [inclusion, ellipsoid, allen_cahn, kernel, ranks, size, mechanics, memory, start_up]
+PARTS = [inclusion, ellipsoid, allen_cahn, kernel, ranks, size, mechanics, memory]
+PARTS += [estimate, start_up]
 
 if __name__ == "__main__":
     lines = ["| Work | Measured | Target |", "|---|---|---|"]

@@ -1,6 +1,7 @@
 """One process or MPI job that steps the inclusion, and prints its time and memory as JSON.
 
-Run as `[mpirun -n N] python benchmarks/scaling.py NODES DIM STEPS [corner]`.
+Run as `[mpirun -n N] python benchmarks/scaling.py NODES DIM STEPS [corner] [whole] [KEY=VALUE]...`.
+With `whole`, the peak memory includes a frame, a checkpoint and the report.
 """
 
 import json
@@ -14,11 +15,13 @@ from mpi4py import MPI
 from cases import inclusion
 
 import fe_ferro
+from fe_ferro.simulation.footprint import peak_memory
 
 
-def main(nodes: int, dim: int, steps: int, corner: bool) -> None:
+def main(nodes: int, dim: int, steps: int, words: list[str]) -> None:
     comm = MPI.COMM_WORLD
-    case = inclusion(nodes, dim, "output.frames=1", "output.samples=1", corner=corner)
+    overrides = ["output.frames=1", "output.samples=1", *(word for word in words if "=" in word)]
+    case = inclusion(nodes, dim, *overrides, corner="corner" in words)
     simulation = fe_ferro.Simulation(case)
     model = simulation.model
     simulation.step()
@@ -27,11 +30,10 @@ def main(nodes: int, dim: int, steps: int, corner: bool) -> None:
     for _ in range(steps):
         simulation.step()
     seconds = time.perf_counter() - began
-    band = comm.allgather(len(model.pattern.sites))
+    band = comm.allgather(len(model.pattern.sites)) if comm.size > 1 else [1]
     timings = {name: value - earlier.get(name, 0) for name, value in model.timings.items()}
-    # The peak memory should include a frame and a checkpoint.
     with tempfile.TemporaryDirectory() as folder:
-        if nodes >= 1_000_000:
+        if "whole" in words:
             end = fe_ferro.Time(end=model.time * 1.01)
             simulation.case = case.model_copy(update={"time": end})
             simulation.run(comm.bcast(folder), quiet=True)
@@ -44,6 +46,7 @@ def main(nodes: int, dim: int, steps: int, corner: bool) -> None:
         "seconds_per_step": seconds / steps,
         "timings": timings,
         "gigabytes": comm.allreduce(peak) * 1024 / 1e9,
+        "estimate": peak_memory(case, model.problem.body.node_count, dim) / 1e9,
         "imbalance": max(band) * len(band) / sum(band),
     }
     if comm.rank == 0:
@@ -51,4 +54,4 @@ def main(nodes: int, dim: int, steps: int, corner: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:4]), corner="corner" in sys.argv)
+    main(*map(int, sys.argv[1:4]), sys.argv[4:])

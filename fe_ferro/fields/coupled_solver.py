@@ -56,7 +56,7 @@ class CoupledSolver:
         self._correction, self._residual = shell.createVecs()
         self._ksp = PETSc.KSP().create(comm)
         self._ksp.setOperators(shell)
-        configure(self._ksp, _OUTER)
+        configure(self._ksp, _OUTER, {})
         self._ksp.getPC().setPythonContext(_Preconditioner(self._sweep))
         self._fewest, self._wasted = math.inf, 0.0
         self._past: deque[Array] = deque(maxlen=_REMEMBERED)
@@ -165,16 +165,16 @@ class _Field:
         petsc_options: Mapping[str, Any],
     ) -> None:
         self._columns, self._comm, self._rigid_modes = columns, comm, rigid_modes
-        self._fixed, self._dim, self._given = fixed[:, columns], dim, petsc_options
+        self._fixed, self._dim = fixed[:, columns], dim
         self._places = (
             np.arange(fixed.size, dtype=np.uint32).reshape(fixed.shape)[:, columns].flatten()
         )
         size = comm.allreduce(self._fixed.size)
         given = {key.lstrip("-"): value for key, value in petsc_options.items()}
         given.pop("ksp_rtol", None)  # that is the whole solve's; PETSc would warn that it is unused
-        options = {} if "pc_type" in given else best_options(dim, size, comm.size)
-        self._options = options | given | {"ksp_type": "preonly"}
-        is_direct = self._options["pc_type"] in ("cholesky", "lu")
+        self._defaults = {} if "pc_type" in given else best_options(dim, size, comm.size)
+        self._given = given | {"ksp_type": "preonly"}
+        is_direct = (self._defaults | given)["pc_type"] in ("cholesky", "lu")
         # A factorisation costs as many solves as the mesh's widest cut has unknowns, over ten.
         self.renewal_cost = max(size ** (1 - 1 / dim) / 10, 10) if is_direct else 20
         # The enthalpy is concave in the potential.
@@ -198,8 +198,8 @@ class _Field:
                 block.setNearNullSpace(_orthonormal(self._comm, self._rigid_modes))
             self._ksp.setOperators(block)
             if substructure(self._ksp, self._dim, self._given, np.float32):
-                self._options = {"ksp_type": "preonly"}
-            configure(self._ksp, self._options)
+                self._defaults = {}
+            configure(self._ksp, self._defaults, self._given)
             self._solution, self._load = block.createVecs()
         else:
             block.copy(self._block, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

@@ -7,7 +7,7 @@ the variants, so that a compatible wall holds no stress. `physics.tensors` expla
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -38,6 +38,7 @@ class Response:
     Attributes:
         strain, stress: xx, yy, zz, xy, yz, xz in the `Enthalpy`'s units; None if rigid.
         field, flux: e and d, with three components.
+        arguments: the UFL variables through which alone the density depends on the unknowns.
     """
 
     density: Expr
@@ -45,6 +46,14 @@ class Response:
     flux: Expr
     strain: Expr | None
     stress: Expr | None
+    arguments: tuple[Expr, ...]
+
+    def variation(self, unknowns: fem.Function, test: Expr) -> Expr:
+        """The density's, by the chain rule: `ufl.derivative` would repeat it for each unknown."""
+        return sum(
+            ufl.dot(ufl.diff(self.density, argument), ufl.derivative(argument, unknowns, test))
+            for argument in self.arguments
+        )
 
 
 class Enthalpy:
@@ -110,7 +119,12 @@ class Enthalpy:
         total = sum(size * size for size in sizes) + core
         shares = [(size * size + core / 3) / total for size in sizes]
         senses = [share * 2 * q / (1 + q * q) for share, q in zip(shares, along, strict=True)]
-        return self._response(shares, senses, along, self._offset(shares), potential, displacement)
+        mix = ufl.variable(ufl.as_vector([*shares, *senses, *along]))
+        shares, senses, along = ([mix[3 * part + k] for k in range(3)] for part in range(3))
+        response = self._response(
+            shares, senses, along, self._offset(shares), potential, displacement
+        )
+        return replace(response, arguments=(*response.arguments, mix))
 
     def of_fractions(
         self, fractions: fem.Function, excess: Expr, potential: Expr, displacement: Expr | None
@@ -156,10 +170,11 @@ class Enthalpy:
         dual = {i: derivative[i - entries.start] for i in entries}
         field, flux = (ufl.as_vector([v[6], v[7], v[8]]) for v in (g, dual))
         if not self.components:
-            return Response(density, field, -flux, None, None)
+            return Response(density, field, -flux, None, None, (variable,))
         strain = [(-dual[i] if i in self._given else g[i]) / (1 if i < 3 else 2) for i in range(6)]
         stress = [g[i] if i in self._given else dual[i] for i in range(6)]
-        return Response(density, field, -flux, ufl.as_vector(strain), ufl.as_vector(stress))
+        strain, stress = ufl.as_vector(strain), ufl.as_vector(stress)
+        return Response(density, field, -flux, strain, stress, (variable,))
 
     def _gradient(self, potential: Expr, displacement: Expr | None) -> list[Expr]:
         field = [-potential.dx(i) if i < self._dim else self._field_z for i in range(3)]

@@ -32,14 +32,16 @@ _REMEMBERED = 3  # corrections; as walls move on, they span all but a thirtieth 
 _PREFIXES = (f"ferro{number}_" for number in itertools.count())
 
 
-def configure(solver: Any, *option_sets: Mapping[str, Any]) -> None:
-    """Give a KSP or SNES its own PETSc options; later sets override earlier ones."""
+def configure(solver: Any, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """Give a KSP or SNES its own PETSc options; the user's override the defaults."""
     prefix = next(_PREFIXES)
     solver.setOptionsPrefix(prefix)
     database = PETSc.Options(prefix)
-    for options in option_sets:
-        for key, value in options.items():
-            database[key.lstrip("-")] = value
+    given = {key.lstrip("-"): value for key, value in given.items()}
+    for key, value in {**defaults, **given}.items():
+        database[key] = value
+        if key not in given:
+            database.hasName(key)  # PETSc reports an option that nothing reads as a misspelling
     solver.setFromOptions()
 
 

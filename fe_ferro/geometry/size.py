@@ -20,12 +20,12 @@ FINE_MARGIN = 8
 GRADING = 0.15
 # Nodes per element_size^dim of the body.
 _NODE_DENSITY = {2: 1.3, 3: 1.7}
-_BYTES_PER_NODE = {2: 2500, 3: 5500}
+_BYTES_PER_NODE = {2: 2400, 3: 4100}
 _CHUNK = 50_000
 
 
 def memory_needed(nodes: float, dim: int) -> float:
-    """Return the bytes that a run on so many nodes takes, all ranks together."""
+    """Return the bytes that so many nodes add to the leanest run, all ranks together."""
     return nodes * _BYTES_PER_NODE[dim]
 
 

@@ -17,7 +17,7 @@ from fe_ferro.geometry.sample_mesh import OUTER, SampleMesh
 from fe_ferro.physics.kinetics import Tabulated
 from fe_ferro.physics.scaling import Scales, scales_of
 from fe_ferro.physics.units import format_quantity
-from fe_ferro.simulation import limits
+from fe_ferro.simulation import footprint, limits
 from fe_ferro.simulation.census import Census, take_census
 from fe_ferro.simulation.driving import Surfaces, check_net_charge, peak_tractions, trial_times
 from fe_ferro.simulation.seeding import nucleation_points
@@ -58,10 +58,12 @@ class Survey:
         extent = " × ".join(format_quantity(side, "m") for side in np.ptp(sample.points, axis=0))
         softening = max((wall.softening for wall in self.walls), default=0.0)
         zeta = f"{softening:.0%} of the limit" if softening else "no wall can be charged: no limit"
+        memory = footprint.peak_memory(case, nodes, sample.dim) / 1e9
+        further = footprint.FURTHER_RANK / 1e9
         facts = [
             ("model", case.model),
             ("mesh", f"{nodes:,} nodes, {len(sample.cells):,} cells, {extent}"),
-            ("memory", f"about {0.3 + size.memory_needed(nodes, sample.dim) / 1e9:.1f} GB"),
+            ("memory", f"about {memory:.1f} GB, and {further:.1f} GB for each further rank"),
             ("grains", str(len(self.grains.rotations))),
             ("regions", _listed(sample.regions)),
             ("boundaries", _listed(sample.boundaries)),
@@ -127,6 +129,7 @@ def survey(case: Case, sample: SampleMesh | None = None) -> Survey:
     else:
         warnings += _about_kinetics(case, tractions, bool(walls))
         warnings += limits.check_junctions(case, census)
+    warnings += footprint.check_memory(case, len(sample.points), sample.dim)
     warnings += _about_electrodes(case, loaded)
     warnings += _about_nuclei(case, sample.dim, tractions)
     return Survey(

@@ -15,16 +15,20 @@ from fe_ferro.verification.mechanics import crystal_of, six, specimen
 FIELD = np.array([1e6, -2e6, 3e6])
 
 
-@pytest.fixture(scope="module")
-def bench():
-    """The crystal, and the stress by cell of a clamped body in `FIELD` for any p(x)."""
+def tilted(plane):
     case = specimen(
         (4, 1),
         grains={"orientations": [[25, 40, 65]]},
-        mechanics={"plane": "strain"},
+        mechanics={"plane": plane},
         initial={"direction": [0, 1, 0]},
     )
-    problem = prepare(case, MPI.COMM_SELF, survey(case))
+    return case, prepare(case, MPI.COMM_SELF, survey(case))
+
+
+@pytest.fixture(scope="module")
+def bench():
+    """The crystal, and the stress by cell of a clamped body in `FIELD` for any p(x)."""
+    case, problem = tilted("strain")
     mesh, enthalpy, field = problem.body.mesh, Enthalpy(problem), FIELD / problem.scales.field
     space = fem.functionspace(mesh, ("Lagrange", 1, (3,)))
     p, potential = fem.Function(space), fem.Function(problem.body.nodes)
@@ -63,3 +67,22 @@ def test_a_180_degree_wall_keeps_its_spontaneous_strain(bench):
     # The piezoelectric stress reverses; a cubic core would move the rest by twice its size.
     beyond = np.maximum(stress - np.max(ends, axis=0), np.min(ends, axis=0) - stress)
     assert beyond.max() < 0.1 * np.abs(ends).max()
+
+
+@pytest.mark.parametrize("plane", ["stress", "strain"])
+def test_the_variation_is_the_slope_of_the_enthalpy(plane):
+    _, problem = tilted(plane)
+    enthalpy, dx = Enthalpy(problem), ufl.dx(degree=2)
+    space = fem.functionspace(problem.body.mesh, ("Lagrange", 1, (7,)))
+    state, nudge = fem.Function(space), fem.Function(space)
+    start, nudge.x.array[:] = np.random.default_rng(1).normal(0, 0.3, (2, len(state.x.array)))
+    p, u = (ufl.as_vector([state[i] for i in part]) for part in ((0, 1, 2), (4, 5, 6)))
+    response = enthalpy.of_polarization(p, state[3], u)
+    energy = fem.form(response.density * dx)
+
+    def at(step, form):
+        state.x.array[:] = start + step * nudge.x.array
+        return fem.assemble_scalar(form)
+
+    slope = (at(1e-5, energy) - at(-1e-5, energy)) / 2e-5
+    assert at(0, fem.form(response.variation(state, nudge) * dx)) == pytest.approx(slope, rel=1e-6)

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
+from launching import python
 from scipy.sparse.linalg import spsolve
 
 from fe_ferro.errors import RunError
@@ -84,3 +85,16 @@ def test_a_load_that_is_solved_already_changes_nothing():
     for _ in range(2):
         assert not solver.solve(zero, zero, 1e-3, remember=True).any()
     assert solver.iterations == 0
+
+
+def test_petsc_reports_only_the_users_own_unread_options(tmp_path):
+    """Multigrid's defaults have tolerances, which a lone preconditioner does not read."""
+    script = tmp_path / "solve.py"
+    script.write_text(
+        "from fe_ferro.fields.linear_solver import PETSc, best_options, configure\n"
+        "given = {'ksp_type': 'preonly', 'pc_type': 'none', 'misspelt': 1}\n"
+        "configure(PETSc.KSP().create(), best_options(3, 10**6, 1), given)\n"
+    )
+    done = python(script, env={"PETSC_OPTIONS": "-options_left"})
+    left = [line for line in (done.stdout + done.stderr).splitlines() if "Option left" in line]
+    assert ["misspelt" in line for line in left] == [True]

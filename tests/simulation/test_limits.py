@@ -5,8 +5,11 @@ import re
 import pytest
 from wall_cases import ellipse, field, tangle
 
+import fe_ferro as ff
 from fe_ferro.errors import InputError
+from fe_ferro.geometry import size
 from fe_ferro.geometry.writing import write_mesh
+from fe_ferro.simulation.footprint import peak_memory
 from fe_ferro.simulation.survey import survey
 from fe_ferro.verification.specimens import WIDTH, Specimen
 
@@ -119,3 +122,21 @@ def test_a_loop_without_nucleation_gets_a_warning():
     load = field(Specimen(), [0, 1, 0], 1) | {"waveform": "sine", "frequency": 10}
     case = nucleus(Specimen(), [0, -1, 0], [0, 1, 0], field=load)
     assert any("add [nucleation]" in warning for warning in survey(case).warnings)
+
+
+def test_a_run_that_fits_only_when_rigid_is_warned_of(monkeypatch):
+    rigid, deformable = (
+        ff.Case(
+            mesh={"size": ["4 nm", "4 nm"]},
+            material={"preset": "BaTiO3"},
+            kinetics={"wall_180": {"law": "linear", "mobility": 1e-6}},
+            initial={"direction": [0, 1, 0]},
+            time={"end": 1e-9},
+            **more,
+        )
+        for more in ({}, {"mechanics": {}})
+    )
+    room = peak_memory(rigid, len(survey(rigid).sample.points), 2)
+    monkeypatch.setattr(size, "memory_limit", lambda: round(room) + 1)
+    assert not any("memory" in warning for warning in survey(rigid).warnings)
+    assert any("memory" in warning for warning in survey(deformable).warnings)

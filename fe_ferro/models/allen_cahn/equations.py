@@ -79,9 +79,9 @@ class Equations:
         by_cell = np.array(permittivities)[np.maximum(-body.cell_grain, 0)]
         permittivity = body.cell_function(by_cell / problem.scales.permittivity)
         components = [-potential.dx(i) if i < body.dim else self._field_z for i in range(3)]
-        field = ufl.variable(ufl.as_vector(components))
+        field, p = ufl.variable(ufl.as_vector(components)), ufl.variable(p)
         density = -ufl.dot(permittivity / 2 * field + p, field)
-        return Response(density, field, -ufl.diff(density, field), None, None)
+        return Response(density, field, -ufl.diff(density, field), None, None, (field, p))
 
     def _derivatives(self) -> tuple[ufl.Form, ufl.Form]:
         unknowns, function = self.unknowns, self.unknowns.function
@@ -89,14 +89,15 @@ class Equations:
         base = unknowns.polarization_in(self.base)
         change = unknowns.polarization_in(function) - base
         rest = self.wall_energy + self.inside * self.inverse_lag / 2 * ufl.dot(change, change)
-        residual = nearly = ufl.derivative((self.bulk.density + rest) * self.dx, function, test)
+        variation = ufl.derivative(rest, function, test) + self.bulk.variation(function, test)
+        residual, density = variation * self.dx, self.bulk.density
+        if self.traction_potential is not None:
+            residual += ufl.derivative(self.traction_potential, function, test)
         if self.crystal:
             # The second derivative of the mixed tensors takes minutes to compile.
             frozen = self.crystal.of_polarization(base, *self._fields())
             density = frozen.density - self.inside * ufl.dot(change, frozen.field)
-            nearly = ufl.derivative((density + rest) * self.dx, function, test)
-        if self.traction_potential is not None:
-            residual += ufl.derivative(self.traction_potential, function, test)
+        nearly = ufl.derivative((density + rest) * self.dx, function, test)
         return residual, ufl.derivative(nearly, function, trial)
 
     def _fields(self) -> tuple[Any, list[Any] | None]:
