@@ -1,7 +1,10 @@
-"""What can be known of mpirun without starting MPI, and the two ways an install goes wrong."""
+"""The process: its launcher, its signals and output, and the two ways an install goes wrong."""
 
 import os
+import signal
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 from fe_ferro.errors import InputError
@@ -43,6 +46,21 @@ def load_dolfinx() -> None:
         raise _no_dolfinx(f"DOLFINx cannot be loaded ({_first_line(error)})") from None
     if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
         raise _no_dolfinx(f"DOLFINx {dolfinx.__version__} is too old")
+    _take_signals_back()
+
+
+def discard_output() -> None:
+    """After a write has failed, or Python would try it again as it exits, and fail the job."""
+    with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def _take_signals_back() -> None:
+    """PETSc's handlers abort the job on a closed pipe or SIGTERM; Python still knows its own."""
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGPIPE, signal.SIGTERM):
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
 
 
 def _start_under_open_mpi() -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from fe_ferro.cli.arguments import parse
 from fe_ferro.errors import InputError, RunError
-from fe_ferro.launcher import launched_rank
+from fe_ferro.launcher import discard_output, launched_rank
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (RunError, KeyboardInterrupt) as error:
         return _fail(str(error) or "interrupted", 1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return 1
     except Exception as error:
         return _fail(f"{type(error).__name__}: {error}", 1)

@@ -7,6 +7,8 @@ from pathlib import Path
 from rich import progress as bars
 from rich.console import Console
 
+from fe_ferro.launcher import discard_output
+
 _LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "orterun", "prterun")
 _LONGEST_SILENCE = 30.0
 
@@ -50,6 +52,7 @@ class Progress:
                 print(message, flush=True)
             except OSError:  # a closed pipe or a full log is no reason to lose a run
                 self._shown = False
+                discard_output()
 
     def begin(self) -> None:
         self._began = time.monotonic()

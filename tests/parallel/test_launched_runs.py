@@ -184,3 +184,25 @@ def test_a_killed_run_resumes_and_matches_an_unbroken_one(tmp_path, number):
     assert departure(folder, tmp_path / "whole") < 1e-4
     assert all(frame.n_cells for frame in Result(folder).frames)
     assert load_case(folder / "case.toml").time == case.time
+
+
+def test_a_closed_pipe_does_not_end_a_run(tmp_path):
+    """As in `fe-ferro run | head -1`."""
+    case_file(tmp_path)
+    words = "run", "tiny.toml", "--set", "output.frames=0"
+    with started(*words, cwd=tmp_path, env={"PYTHONUNBUFFERED": ""}) as job:
+        job.stdout.readline()
+        job.stdout.close()
+        assert (job.stderr.read(), job.wait()) == ("", 0)
+    assert (tmp_path / "tiny-results" / "report.png").is_file()
+
+
+def test_loading_petsc_leaves_sigterm_to_python():
+    script = (
+        "import signal, fe_ferro\n"
+        "signal.signal(signal.SIGTERM, lambda *_: print('ours'))\n"
+        "fe_ferro.Simulation\n"
+        "signal.raise_signal(signal.SIGTERM)\n"
+    )
+    done = python("-c", script)
+    assert (done.stdout, done.returncode) == ("ours\n", 0)
