@@ -126,16 +126,30 @@ def test_the_circle_converges_with_the_mesh():
     assert errors[1] < 0.02
 
 
-@pytest.mark.parametrize("ratio", [1.0, 0.55, pytest.param(0.7, marks=slow)])
-def test_a_triple_junction_travels_at_the_sharp_speed(ratio):
-    """Two 90° walls are pulled along a channel by the 180° wall between them."""
-    specimen = Specimen(zeta=1e-4, energy_ratio=ratio)
-    length, width = 28, 8
+def channel(specimen, length, width, **sections):
+    """Two 90° walls are pulled along it by the 180° wall between them."""
     domains = [
         half_space([0, -1, 0], [0, width / 2], [0, 1]),
         half_space([0, 0, 1], [6.5, 0], [-1, 0]),
     ]
-    case = specimen.case((length, width), initial={"direction": [0, 1, 0], "domains": domains})
+    initial = {"direction": [0, 1, 0], "domains": domains}
+    return specimen.case((length, width), initial=initial, **sections)
+
+
+def assert_no_film(model):
+    fractions, x = model.fields()["phase_fractions"], model.problem.body.sites.points[:, 0]
+    tip = x[fractions[:, 4] > 0.5].max()
+    assert not fractions[x > tip + 3, 4].any()
+    assert not fractions[:, [0, 1, 5]].any()
+
+
+@pytest.mark.parametrize(
+    ("length", "width"),
+    [(28, 8), *(pytest.param(*size, marks=slow) for size in ((26.6, 8.1), (28.4, 7.9), (27.3, 8)))],
+)
+@pytest.mark.parametrize("ratio", [1.0, 0.55, pytest.param(0.7, marks=slow)])
+def test_a_triple_junction_travels_at_the_sharp_speed(ratio, length, width):
+    case = channel(Specimen(zeta=1e-4, energy_ratio=ratio), length, width)
     expected = 2 * np.arcsin(0.5 / ratio) * MOBILITY * ENERGY * ratio / (width * WIDTH)
     times = np.array([4.5, 9]) * WIDTH / expected
     polarization, model = polarization_history(case, times)
@@ -143,10 +157,19 @@ def test_a_triple_junction_travels_at_the_sharp_speed(ratio):
     print(f"error {error:+.5f}")
     assert abs(error) < 0.03
 
-    fractions, x = model.fields()["phase_fractions"], model.problem.body.sites.points[:, 0]
-    tip = x[fractions[:, 4] > 0.5].max()
-    assert not fractions[x > tip + 3, 4].any()
-    assert not fractions[:, [0, 1, 5]].any()
+    assert_no_film(model)
+
+
+@slow
+@pytest.mark.parametrize("resolution", [4, 7])
+def test_no_film_creeps_from_a_junction_that_a_field_holds_still(resolution):
+    specimen, width = Specimen(zeta=1e-4, energy_ratio=0.55, resolution=resolution), 8
+    case = channel(specimen, 16, width, field=field(specimen, [0, 0, -1], np.pi / width))
+    free_speed = MOBILITY * ENERGY / (width * WIDTH)
+    times = np.array([10, 20]) * WIDTH / free_speed
+    polarization, model = polarization_history(case, times)
+    assert abs(np.diff(polarization[:, 2])[0]) * 16 < 0.03 * 10
+    assert_no_film(model)
 
 
 def test_a_nearly_critical_circle_in_creep_feels_the_right_tension():

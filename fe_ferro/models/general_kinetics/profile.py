@@ -21,6 +21,7 @@ STEEPEST = 3.0  # of θ; only the tail of a variant that is being squeezed out g
 ANGLE, RATE, SLOPE = 0, 1, 2  # in pattern[site, variant]: θ, its last mean rate, and ∇θ
 
 _THIN = 0.05
+_GUARD = 1 / 3  # more drags on junctions; less lets their tips flicker, which keeps steps short
 _DOUBLE_WELL_EDGE = 2.5  # φ = 5e-5
 
 
@@ -49,7 +50,7 @@ def make_profile(
     double_well = potential == "double-well"
     edge = _DOUBLE_WELL_EDGE if double_well else math.pi / 4
     core = edge + 0.4 * spacing
-    guard = 0.25 * max(2 - 4 * h90, 0.0)
+    guard = _GUARD * max(0.5 - h90, 0.0)
     return Profile(double_well, float(h90), float(triple), edge, core, 0.5 * flattest_wall, guard)
 
 
