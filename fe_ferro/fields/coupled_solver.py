@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from fe_ferro.compilation import kernel
 from fe_ferro.errors import RunError
-from fe_ferro.fields.linear_solver import best_options, configure, substructure
+from fe_ferro.fields.linear_solver import best_options, configure, substructure, undashed
 from fe_ferro.fields.projection import best_mix, mixed
 
 type Array = NDArray[np.float64]
@@ -170,7 +170,7 @@ class _Field:
             np.arange(fixed.size, dtype=np.uint32).reshape(fixed.shape)[:, columns].flatten()
         )
         size = comm.allreduce(self._fixed.size)
-        given = {key.lstrip("-"): value for key, value in petsc_options.items()}
+        given = undashed(petsc_options)
         given.pop("ksp_rtol", None)  # that is the whole solve's; PETSc would warn that it is unused
         self._defaults = {} if "pc_type" in given else best_options(dim, size, comm.size)
         self._given = given | {"ksp_type": "preonly"}

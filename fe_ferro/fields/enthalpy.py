@@ -59,8 +59,8 @@ class Response:
 class Enthalpy:
     """One problem's enthalpy. No material value enters a form, so compiled forms are shared.
 
-    A model adds `of_polarization(...).density * dx` and `Supports.potential(displacement)` to its
-    own energy and differentiates the sum. It calls `load` whenever the loads change.
+    A model adds `of_polarization(...).variation` and that of `Supports.potential(displacement)` to
+    the variation of its own energy. It calls `load` whenever the loads change.
 
     Attributes:
         components: those of the displacement: 0 if rigid, 2 in plane stress, else 3.

@@ -32,12 +32,17 @@ _REMEMBERED = 3  # corrections; as walls move on, they span all but a thirtieth 
 _PREFIXES = (f"ferro{number}_" for number in itertools.count())
 
 
+def undashed(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Users copy options from PETSc's command line, dashes and all."""
+    return {key.lstrip("-"): value for key, value in options.items()}
+
+
 def configure(solver: Any, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> None:
     """Give a KSP or SNES its own PETSc options; the user's override the defaults."""
     prefix = next(_PREFIXES)
     solver.setOptionsPrefix(prefix)
     database = PETSc.Options(prefix)
-    given = {key.lstrip("-"): value for key, value in given.items()}
+    given = undashed(given)
     for key, value in {**defaults, **given}.items():
         database[key] = value
         if key not in given:
@@ -61,7 +66,7 @@ def substructure(
 ) -> bool:
     """Give `ksp` that preconditioner, if it is the fastest and the user has not tuned another."""
     matrix = ksp.getOperators()[1]
-    tuned = any(key.lstrip("-").startswith(("pc_", "mat_")) for key in petsc_options)
+    tuned = any(key.startswith(("pc_", "mat_")) for key in undashed(petsc_options))
     smallest = _FITS_IN_CACHE if matrix.comm.size == 1 else 0
     if tuned or dim != 2 or not smallest < matrix.size[0] <= _LARGEST_DIRECT[dim]:
         return False

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from fe_ferro.fields.linear_solver import configure
+from fe_ferro.fields.linear_solver import configure, undashed
 from fe_ferro.models.allen_cahn.equations import Equations
 from fe_ferro.models.allen_cahn.unknowns import Unknowns
 from fe_ferro.state import Array
@@ -17,7 +17,7 @@ _LARGEST_DIRECT = {2: 6000, 3: 3000}  # dofs
 
 def choose_solver(snes: Any, equations: Equations) -> None:
     unknowns, solver = equations.unknowns, equations.problem.solver
-    given = {key.lstrip("-"): value for key, value in solver.petsc_options.items()}
+    given = undashed(solver.petsc_options)
     small = unknowns.space.dofmap.index_map.size_global <= _LARGEST_DIRECT[unknowns.body.dim]
     iterative = "fieldsplit" if len(unknowns.columns) > 1 else "bjacobi"
     kind = given.get("pc_type", "lu" if small else iterative)
