@@ -36,7 +36,7 @@ class WallAverage:
         body, material = problem.body, problem.case.material
         self._comm, self._sites, self._pattern = body.comm, body.sites, pattern
         self._slopes = np.sqrt(heights)
-        self._shifts = shifts(body.periods, 3)
+        self._shifts = np.ascontiguousarray(shifts(body.periods, 3), float)
         # Moduli that change across a wall bend its drive too, which must not be extrapolated.
         uniform = material.has_uniform_moduli(deformable=problem.case.mechanics is not None)
         self._shares = EXTRAPOLATION * ((problem.crystal.wall_angles == 180) | uniform)
@@ -48,7 +48,7 @@ class WallAverage:
         targets = _table(band, pattern.values[:, :, ANGLE], *geometry, pattern.profile)
         samples = _table(band, held, *geometry, pattern.profile)
         samples[_START], samples[_CHANGE] = targets[_START], targets[_CHANGE] = start, change
-        samples = self._near(targets, samples[:, samples[_WEIGHT] > 0])
+        samples = self._near(targets, samples.compress(samples[_WEIGHT] > 0, axis=1))
         if not samples.size or not targets.size:
             return start, change
         low = np.minimum(targets[:3].min(axis=1), samples[:3].min(axis=1))[:, None]
@@ -59,7 +59,7 @@ class WallAverage:
         strides = np.array([1, counts[0], counts[0] * counts[1]])
         codes = strides @ boxes[1]
         order = np.argsort(codes, kind="stable")
-        samples = np.ascontiguousarray(samples[:, order])
+        samples = samples.take(order, axis=1)
         shares = self._shares[band.pairs[:, 0], band.pairs[:, 1]]
         dim = band.normals.shape[1]
         rows = np.array([strides[1:dim] @ k for k in itertools.product((-1, 0, 1), repeat=dim - 1)])
@@ -70,21 +70,39 @@ class WallAverage:
         """All ranks' samples, and their periodic images, that can reach this rank's targets."""
         if self._comm.size == 1 and len(self._shifts) == 1:
             return samples
-        outgoing = []
-        for low, high in self._comm.allgather(_bounds(targets, AVERAGING_RADIUS)):
-            parts, (first, last) = [samples[:, :0]], _bounds(samples, 0.0)
-            for shift in self._shifts:
-                if (first + shift <= high).all() and (last + shift >= low).all():
-                    feet = samples[:3].T + shift
-                    parts.append(samples[:, ((low <= feet) & (feet <= high)).all(axis=1)])
-                    parts[-1][:3] += shift[:, None]
-            outgoing.append(np.concatenate(parts, axis=1))
+        outgoing = [
+            _images(samples, self._shifts, low, high)
+            for low, high in self._comm.allgather(_bounds(targets, AVERAGING_RADIUS))
+        ]
+        if self._comm.size == 1:
+            return outgoing[0]
         return np.concatenate(self._comm.alltoall(outgoing), axis=1)
 
 
 def _bounds(table: Array, margin: float) -> tuple[Array, Array]:
     feet = table[:3]
     return feet.min(axis=1, initial=np.inf) - margin, feet.max(axis=1, initial=-np.inf) + margin
+
+
+@kernel()
+def _images(samples: Array, shifts: Array, low: Array, high: Array) -> Array:
+    """Return the samples, each moved by each shift that puts its foot point within the bounds."""
+    found, count = np.empty((len(shifts) * samples.shape[1], 2), np.int32), 0
+    for image in range(len(shifts)):
+        for k in range(samples.shape[1]):
+            inside = True
+            for axis in range(3):
+                inside &= low[axis] <= samples[axis, k] + shifts[image, axis] <= high[axis]
+            if inside:
+                found[count, 0], found[count, 1] = image, k
+                count += 1
+    images = np.empty((len(samples), count))
+    for row in range(len(samples)):
+        for k in range(count):
+            images[row, k] = samples[row, found[k, 1]] + (
+                shifts[found[k, 0], row] if row < 3 else 0
+            )
+    return images
 
 
 @kernel(fastmath=True)

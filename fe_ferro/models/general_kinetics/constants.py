@@ -20,8 +20,8 @@ LEAST_COSINE = 0.05  # in √|∇φ_α·∇φ_β|, whose slope is unbounded at a
 FILM_GUARD = 1 / 3  # more drags on junctions; less lets their tips flicker, which keeps steps short
 THIN_FILM = 0.05  # the fraction at which that guard is half on: thinner films are the ones to stop
 JUNCTION_GAIN = 0.3  # cancels a junction's own drag, which is of first order in l
-# The share of its last rate at which a junction's smooth Laplacian goes on in a step. Held still,
-# it drags on the junction; at 1, rough modes keep their momentum and steps are short.
+# The share of its last rate at which a junction's smooth Laplacian goes on in a step, if the
+# junction travels. Held still, it drags on the junction; at 1, rough modes keep their momentum.
 ANTICIPATION = 0.6
 MOST_DEPTH = 0.4  # in radii of curvature: deeper in a tight bend, no middle can be told
 
@@ -34,7 +34,7 @@ LOPSIDED = 0.2  # the samples' mean θ at which only their plain mean is taken
 # corner would otherwise keep a trace of one alive, whose flicker keeps the steps short for ever.
 GONE = 0.45, 0.55
 LEAST_DEPTH_VARIANCE = 0.008  # of U; a whole wall has 0.012
-RESTORING = 1 / 80  # A over the greatest κ, so ζ/20: the fields then cannot deform the profile
+RESTORING = 1 / 20  # A over the greatest κ, so ζ/5: the fields then cannot deform the profile
 
 # The circuit, fixed on the walls behind a resistor of `fe-ferro verify`
 
@@ -65,35 +65,24 @@ COARSE, TOO_COARSE = 0.6, 1.2  # the Δx at which a wall is no longer accurate, 
 # Step control, fixed by halving solver.tolerance on those studies and by the benchmarks
 
 CELLS_A_STEP = 0.8  # in Δx, the farthest that a wall should go: the band reaches little further
-FIRST_MOVE = 0.01  # when there is no last step to go by
 SPEED_CHANGE = 0.05  # from step to step, as a share of the speed
-NEGLIGIBLE_MOVE = 1e-3  # a departure from the predicted path that never matters
-STALENESS = 2e-3  # the share of the speed that fields which are not solved anew may cost
+NEGLIGIBLE_MOVE = 2e-3  # a departure from the predicted path that never matters
+STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses nothing
 RADIUS_MARGIN = 1.15  # on the spectral radius, which grows a little within a step
-SETTLING_STEPS = 12  # without prediction, once a wall swings about its place of rest
-SETTLING_FEEDBACK = 4  # a nearby surface makes the fields stiffer than in the bulk
 MOST_STAGES = 160  # beyond this, the frozen stencils and held fields limit a step anyway
 CHEAP_STAGES = 60  # up to here second order costs little more than first
 DAMPING = {1: 3.0, 2: 4.0}  # by order; far above the usual, as a steep law turns noise into drift
 
-# Quasi-static walls, fixed on junctions at rest and on pinned walls under loads of 1 kHz
+# Walls in balance, fixed on junctions at rest and on pinned walls under loads of 1 kHz
 
-LOAD_RESOLUTION = 6e-3  # of the peak load, for a step and for the mean unbalanced traction
-AGEING = 0.03  # of the time since the load last changed quickly
-LEAST_GAIN = 16  # in the length of a step, for which it is worth leaving real time
-STIFF_COST = 15  # a step of the most stages counts as so many more: accuracy did not ask for it
-PATIENCE = 100  # such steps in a row, first: a burst of fast motion must be followed in real time
-COHERENCE = (
-    0.3  # the net share of its sites' motion from which a wall travels, and does not flicker
-)
-CREEPING = 0.02  # the most that walls may move on the whole in one such step, to begin with
-FLICKER = 4e-3  # over the fields' feedback: the unbalanced traction that walls show even at rest
-LEAST_LAG = 2e-4  # likewise for its mean: the scheme's own tractions err by more
-MOST_LAG = 0.02  # of the peak load, if there is one: the most that this floor may come to
-STILL_STEPS, STILL_DISTANCE = 24, 0.01  # walls that stay within this for so long are at rest
-SMOOTHING = 0.15  # the newest step's share in the predicted path; with more, walls swing about it
-QUASI_STATIC_REACH = 0.6  # of the longest super-step: the rest is for a band that grows stiffer
-QUASI_STATIC_TETHER = 2  # times the fields' feedback, since a nearby surface makes them stiffer
+FALSE_TRACTION = 0.01  # of the peak traction: the most that drag or tether may put on the walls
+DRAG_SHARE = 0.2  # of that, which the drag is planned to take
+# Junctions flicker for ever, under tractions of this size, so no less false traction is asked for.
+MESH_NOISE = 0.01
+FIELD_NOISE = 1e-4  # times the fields' feedback, which adds to that
+MOST_NOISE = 0.02  # of the peak traction, if there is one: the most that this floor may come to
+SURFACE_FEEDBACK = 1.5  # a nearby surface makes the fields stiffer than in the bulk
+IDLE_STIFFNESS = 30  # G' dt times the greatest weight of the Laplacian, where nothing asks for more
 
 # In a circuit, charge that piles up changes the leak. A step follows that within 0.1 %.
 RELAXATION_STEP = 0.1  # of the shortest ε/σ

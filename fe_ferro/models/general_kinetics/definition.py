@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fe_ferro.case.section import given_keys
 from fe_ferro.errors import InputError
-from fe_ferro.models.resolved_walls import switching, wall_width
+from fe_ferro.models.resolved_walls import film, switching, wall_width
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 from fe_ferro.models.resolved_walls.definition import ResolvedDefinition
 from fe_ferro.models.resolved_walls.phase_field import PhaseField
@@ -90,7 +90,7 @@ class GeneralKineticsDefinition(ResolvedDefinition):
         occurring = {wall.angle: tractions[wall.angle] for wall in walls}
         warnings = switching.about_walls(case, survey.load_axis, bool(walls))
         warnings += switching.about_strength(case, survey.load_axis, occurring)
-        return warnings + wall_width.check_junctions(case, domains)
+        return warnings + wall_width.check_junctions(case, domains) + film.check_stripes(case)
 
     def about_zeta(self, walls: list[WallType]) -> str:
         if self.case.phase_field.traction == "averaged":

@@ -2,7 +2,8 @@
 
 That potential goes as Φ(θ) = ∫ φ dθ. In each cell the gradient of its interpolant misses the mean
 of φ ∇θ. The difference changes from cell to cell, and would pin a slow wall. So the field gains
-q/ε, with q = (⟦p⟧·∇θ) (∇Φ − φ ∇θ)/|∇θ|², which makes Gauss's law exact for any flat wall.
+(⟦p⟧·∇θ) (∇Φ − φ ∇θ)/(∇θ·ε ∇θ), and the flux ε times that. Gauss's law is then exact for any flat
+wall in which ε does not change.
 """
 
 import math
@@ -20,17 +21,11 @@ from fe_ferro.runtime.compilation import kernel
 _ANGLE, _FRACTION, _PRIMITIVE = range(3)
 
 
-def can_enrich(problem: WallProblem) -> bool:
-    """Whether a wall's own field is that of one permittivity."""
-    constants = problem.case.material.constants
-    piezoelectric = problem.case.mechanics is not None and any(constants.piezoelectric)
-    return problem.case.film is None and len(set(constants.permittivity)) == 1 and not piezoelectric
-
-
 class Enrichment:
     def __init__(self, problem: WallProblem, stencil: Stencil, profile: Profile) -> None:
         body, self._stencil, self._profile = problem.body, stencil, profile
-        self._crystal = body.sites.cells, body.cell_grain, problem.axes
+        across, along = problem.case.material.permittivity
+        self._crystal = body.sites.cells, body.cell_grain, problem.axes, across / along
         self._ghosts = np.arange(stencil.owned, stencil.size, dtype=np.int32)
         self._rows = np.full(stencil.size, -1, np.int32)
 
@@ -51,9 +46,11 @@ class Enrichment:
 def _tabulate(angles: Array, sites: Rows, profile: Profile) -> Array:
     """(sites + 1, variants, 3): θ, φ, and Φ but for a constant. The last row has no wall."""
     table = np.full((len(sites) + 1, angles.shape[1], 3), FAR)
+    table[-1, :, _FRACTION] = 0
     for row, site in enumerate(sites):
         for variant in range(angles.shape[1]):
             angle = angles[site, variant]
+            table[row, variant, _FRACTION] = angle > 0
             if abs(angle) < FAR / 2:
                 inside = min(max(angle, -profile.edge), profile.edge)
                 phi, dphi, _ = shape(inside, profile.double_well)
@@ -66,15 +63,19 @@ def _tabulate(angles: Array, sites: Rows, profile: Profile) -> Array:
 @kernel(fastmath=True, allocates=False)
 def _integrate(
     operators: Operators,
-    crystal: tuple[Rows, Rows, Array],
+    crystal: tuple[Rows, Rows, Array, float],
     correction: CellCorrection,
     rows: Rows,
     table: Array,
     profile: Profile,
     sums: Array,
 ) -> None:
-    """For each row of the table, add up ∫ q N and then ∫ q·∇N."""
-    corners, grains, axes = crystal
+    """For each row of the table, add up ∫ q N and then ∫ d·∇N.
+
+    The field gains q over the permittivity along the polar axis, and the flux gains d. `crystal`
+    ends with the permittivity across that axis, over the one along it.
+    """
+    corners, grains, axes, ratio = crystal
     points, periods, dim = operators.points, operators.periods, operators.points.shape[1]
     bulges, solid = correction.fractions, dim == 3
     for row in range(len(bulges)):
@@ -82,6 +83,14 @@ def _integrate(
         i, j = np.uint32(corners[cell, 0]), np.uint32(corners[cell, 1])
         k, m = np.uint32(corners[cell, 2]), np.uint32(corners[cell, dim])
         q, determinant, to_j, to_k, to_m = ZERO, 0.0, ZERO, ZERO, ZERO
+        grain, x, y, z = grains[cell], (ratio, 0.0, 0.0), (0.0, ratio, 0.0), (0.0, 0.0, ratio)
+        for variant in range(bulges.shape[1] if ratio != 1 else 0):
+            share = table[rows[i], variant, _FRACTION] + table[rows[j], variant, _FRACTION]
+            share += table[rows[k], variant, _FRACTION] + solid * table[rows[m], variant, _FRACTION]
+            share = (1 - ratio) * (share / (dim + 1) + bulges[row, variant])
+            axis = axes[grain, variant, 0], axes[grain, variant, 1], axes[grain, variant, 2]
+            x, y = plus(x, share * axis[0], axis), plus(y, share * axis[1], axis)
+            z = plus(z, share * axis[2], axis)
         for variant in range(bulges.shape[1]):
             if bulges[row, variant] == 0:
                 continue
@@ -105,12 +114,14 @@ def _integrate(
                 rise = corner[_ANGLE] - first[_ANGLE]
                 slope = plus(slope, rise, toward)
                 missed = plus(missed, corner[_PRIMITIVE] - first[_PRIMITIVE] - mean * rise, toward)
-            grain = grains[cell]
             axis = axes[grain, variant, 0], axes[grain, variant, 1], axes[grain, variant, 2]
-            q = plus(q, dot(axis, slope) / max(dot(slope, slope), profile.least_slope**2), missed)
+            stiffness = dot(slope, (dot(x, slope), dot(y, slope), dot(z, slope)))
+            least = min(ratio, 1.0) * profile.least_slope**2
+            q = plus(q, dot(axis, slope) / max(stiffness, least), missed)
         if determinant:
             q = times(abs(determinant) / (6 if solid else 2), q)
-            out = dot(q, to_j), dot(q, to_k), dot(q, to_m)
+            flux = dot(x, q), dot(y, q), dot(z, q)
+            out = dot(flux, to_j), dot(flux, to_k), dot(flux, to_m)
             q = times(1 / (dim + 1), q)
             _add(sums, rows[i], q, -out[0] - out[1] - out[2])
             _add(sums, rows[j], q, out[0])

@@ -14,7 +14,6 @@ from fe_ferro.models.general_kinetics.band.edges import (
     laplacian_of,
 )
 from fe_ferro.models.general_kinetics.band.packing import Band
-from fe_ferro.models.general_kinetics.constants import ANTICIPATION
 from fe_ferro.models.general_kinetics.profile import Profile, shape
 from fe_ferro.models.general_kinetics.rates import Drive, Stage, Terms
 from fe_ferro.models.general_kinetics.stepping.spectral_radius import (
@@ -136,8 +135,10 @@ def _chemical_potentials(
             band.edges, band.neighbours, band.weights, constants, angles, entry
         )
         norm = math.sqrt(x * x + y * y + z * z)
-        change = laplacian_of(band.edges, band.neighbours, band.weights, band.rates, entry)
-        rough = laplacian - constants[entry, SMOOTH_LAPLACIAN] - ANTICIPATION * time * change
+        rough = laplacian - constants[entry, SMOOTH_LAPLACIAN]
+        if drive.anticipation:
+            change = laplacian_of(band.edges, band.neighbours, band.weights, band.rates, entry)
+            rough -= drive.anticipation * time * change
         phi, dphi, d2phi = shape(angle, double_well)
         steep = stabilisation.profile_slope(angle, norm, up, down)
         diffusivity = stabilisation.diffusivity(dphi, d2phi, steep, constants[entry, SPACING])

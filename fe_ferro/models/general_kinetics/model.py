@@ -1,6 +1,6 @@
 """The general-kinetics model: phase fractions that move at the speed of any kinetic law."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,15 @@ from fe_ferro.models.general_kinetics.band.membership import union
 from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
 from fe_ferro.models.general_kinetics.constants import COARSE, RESTORING, TOO_COARSE
 from fe_ferro.models.general_kinetics.contacts import contacts_of
-from fe_ferro.models.general_kinetics.enrichment import Enrichment, can_enrich
-from fe_ferro.models.general_kinetics.equation import wall_energies, walls_of
+from fe_ferro.models.general_kinetics.energy import sharpening_energy, wall_energy
+from fe_ferro.models.general_kinetics.enrichment import Enrichment
+from fe_ferro.models.general_kinetics.equation import walls_of
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
 from fe_ferro.models.general_kinetics.pattern import Pattern
 from fe_ferro.models.general_kinetics.profile import ANGLE, FAR, make_profile
 from fe_ferro.models.general_kinetics.rates import Terms
-from fe_ferro.models.general_kinetics.stabilisation import film_guards, guard_energies
-from fe_ferro.models.general_kinetics.stepping.control import StepHistory, Stepper
+from fe_ferro.models.general_kinetics.stabilisation import film_guards
+from fe_ferro.models.general_kinetics.stepping.stepper import StepHistory, Stepper
 from fe_ferro.models.protocol import State
 from fe_ferro.models.resolved_walls.problem import WallProblem
 from fe_ferro.runtime.stopwatch import Stopwatch
@@ -53,7 +54,7 @@ class GeneralKinetics:
             WallAverage(problem, self.pattern, self._terms.walls.heights) if averaged else None
         )
         # In a conductor, free charge cancels a wall's own, cell by cell.
-        enriched = can_enrich(problem) and not self._charge.conducts
+        enriched = problem.case.film is None and not self._charge.conducts
         enrichment = Enrichment(problem, stencil, self._terms.profile) if enriched else None
         self._held = HeldFields(
             self._fields, self.pattern, sites, average, self._charge, enrichment
@@ -71,9 +72,7 @@ class GeneralKinetics:
 
     @property
     def wall_speed(self) -> float:
-        return min(
-            self._stepper.history.wall_speed, self._stepper.quasi_static.net_speed(self.time)
-        )
+        return self._stepper.history.typical_speed
 
     @property
     def counts(self) -> dict[str, int]:
@@ -117,14 +116,15 @@ class GeneralKinetics:
         return body.comm.allreduce(self._dipole) / body.volume * self.problem.scales.polarization
 
     def means(self) -> Means:
-        body, pattern, band = self.problem.body, self.pattern, self.pattern.sites
-        total, volumes = body.comm.allreduce, body.sites.volumes
-        fractions = total(volumes @ self.pattern.fractions()) / body.volume
-        phi, terms = pattern.fractions(band), self._terms
-        energies = wall_energies(pattern.values[band], phi, terms.walls, terms.profile.double_well)
-        energy = volumes[band] @ (energies + guard_energies(phi, terms.guards))
-        energy = total(float(energy)) / body.volume * self.problem.scales.traction
-        fields = self._look().means()
+        problem, body, unit = self.problem, self.problem.body, self.problem.scales.traction
+        fractions = body.comm.allreduce(body.sites.volumes @ self.pattern.fractions()) / body.volume
+        energy, fields = (
+            wall_energy(problem, self.pattern, self._terms) * unit,
+            self._look().means(),
+        )
+        if self._local_fields is None and not self._charge.conducts:
+            left_out = sharpening_energy(problem, self.pattern, self._fields) * unit
+            fields = replace(fields, enthalpy=fields.enthalpy + left_out)
         if self._circuit:
             fields = self._circuit.with_readings(fields, self.time)
         if self._meter:
@@ -168,7 +168,6 @@ class GeneralKinetics:
         shared = {
             "time": self.time,
             "memory": self._stepper.history.stored(),
-            "quasi_static": asdict(self._stepper.quasi_static),
             "strengths": self._held.strengths.tolist(),
             "counts": self.counts,
             "warnings": self.warnings,
@@ -196,10 +195,6 @@ class GeneralKinetics:
         self._count_dipole()
         self.time, self.warnings = state.shared["time"], list(state.shared["warnings"])
         self._stepper.history = StepHistory.from_stored(state.shared["memory"])
-        # The free speed follows from solver.tolerance, which a resumed run may change.
-        slow = self._stepper.quasi_static
-        stored = state.shared.get("quasi_static", {}) | {"free_speed": slow.free_speed}
-        self._stepper.quasi_static = replace(slow, **stored)
         for counts in (self._stepper.counts, self._fields.counts):
             counts.update({name: state.shared["counts"].get(name, 0) for name in counts})
 

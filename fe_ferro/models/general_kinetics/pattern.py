@@ -70,10 +70,16 @@ class Pattern:
 
         return band, self.stencil.halo.narrowed(entries)
 
-    def advance(self, band: Band, angles: Array, rates: Array, record: Array) -> None:
-        """Take over the outcome of a step."""
-        membership.unpack(self.values, band.sites, band.first, band.variants, angles, rates, record)
+    def advance(self, band: Band, angles: Array, dt: float, record: Array) -> None:
+        """Take over the outcome of a step.
+
+        The stored rates are those of the net change, since restoring Σφ = 1 may undo some of it.
+        """
+        entries = band.sites, band.first, band.variants
+        membership.unpack(self.values, *entries, angles, (angles - band.angles) / dt, record)
         self._follow(self.sites)
+        membership.store_rates(self.values, *entries, band.angles, dt)
+        self.stencil.halo.update(self.values)
 
     def paint(
         self,

@@ -53,12 +53,14 @@ class Drive(NamedTuple):
         start, change: the held part at time zero, and its rate.
         self_field: κ, the fields' local answer to φ, which is not held.
         tether: pulls θ toward its predicted path, which keeps long steps stable with held fields.
+        anticipation: the share of its last rate at which a junction's smooth Laplacian goes on.
     """
 
     start: Array
     change: Array
     self_field: Array
     tether: float
+    anticipation: float = 0.0
 
 
 class Stage(NamedTuple):
@@ -80,7 +82,7 @@ def evaluate(band: Band, drive: Drive, laws: LawTable, terms: Terms, stage: Stag
     first, variants, plain, first_pair = band.first, band.variants, band.plain, band.first_pair
     edges, neighbours, weights = band.edges, band.neighbours, band.weights
     constants, path_start, path_rate = band.constants, band.angles, band.rates
-    start, change, self_field, tether = drive
+    start, change, self_field, tether, _ = drive
     stretch, lines, steepest = laws
     profile, (types, heights, _), restoring = terms.profile, terms.walls, terms.restoring
     for row in range(len(plain)):

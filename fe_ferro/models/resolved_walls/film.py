@@ -6,10 +6,13 @@ import numpy as np
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.units import format_quantity
+from fe_ferro.errors import Refusal
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 from fe_ferro.physics.film_modes import WALL_WAVE, Slab, film_modes
 
 _FINEST = 0.5  # of the thickness: narrower domains would taper or branch in it
+# In wall widths: a stripe that walls cannot hold, and one too thin to matter.
+_THINNEST_STRIPE, _NEGLIGIBLE_STRIPE = 2.0, 0.1
 
 
 def check_film(case: ResolvedCase) -> list[str]:
@@ -24,6 +27,47 @@ def check_film(case: ResolvedCase) -> list[str]:
         f"{format_quantity(case.film.thickness, 'm')}. Real ones would taper, and grow through "
         "the film first. Mesh it in 3D if that matters."
     ]
+
+
+def check_stripes(case: ResolvedCase) -> list[str]:
+    """Refuse a load that would leave a stripe under a dead layer too thin for its walls."""
+    film, law, width = case.film, case.kinetics.law(180), case.phase_field.wall_width
+    has_stripes = case.initial.unpoled or any(not d.semi_axes for d in case.initial.domains)
+    if film is None or film.dead_layer is None or law is None or not has_stripes:
+        return []
+    widths = width * np.geomspace(_NEGLIGIBLE_STRIPE, _THINNEST_STRIPE, 40)
+    # Under less than this traction, a wall stays within its own width for the whole run.
+    rests = _squeeze(case, widths) <= law.traction(width / case.time.end)
+    if rests[-1] or not rests[0]:
+        return []
+    thinnest = widths[rests][-1]
+    advised = format_quantity(float(f"{thinnest / 3:.2g}"), "m")
+    return [
+        Refusal(
+            f"phase_field.wall_width: under film.dead_layer, the peak voltage narrows a stripe to "
+            f"{format_quantity(thinnest, 'm')}, where walls of {format_quantity(width, 'm')} would "
+            f'merge and lose it. Set phase_field.wall_width = "{advised}"'
+        )
+    ]
+
+
+def _squeeze(case: ResolvedCase, widths: Array) -> Array:
+    """Return the traction that narrows a lone stripe with sharp walls, at the peak voltage.
+
+    A wave of p_z with wavenumber k makes the mean field -K(k) p_z in the film.
+    """
+    film, material = case.film, case.material
+    assert film is not None and film.dead_layer is not None
+    layer, (across, along) = film.dead_layer, material.permittivity
+    phases, step = np.linspace(0.01, 200, 10_000, retstep=True)
+    waves, stretch = phases / widths[:, None], np.sqrt(across / along)
+    stiffness = along * stretch / np.tanh(waves * film.thickness * stretch)
+    stiffness += layer.permittivity / np.tanh(waves * layer.thickness)
+    own = 2 / np.pi * step / (film.thickness * waves * stiffness) @ (np.sin(phases) / phases)
+    voltage, p0 = film.signal.peak + abs(film.built_in_voltage), material.spontaneous_polarization
+    capacitance = layer.permittivity / layer.thickness
+    poled = (capacitance * voltage - p0) / (along + capacitance * film.thickness)
+    return 2 * p0 * (poled + p0 * own)
 
 
 def wall_self_field(case: ResolvedCase, jump: Array) -> float:

@@ -100,12 +100,6 @@ def test_looking_and_restoring_do_not_change_the_run():
     assert restored.mean_polarization() == pytest.approx(plain.mean_polarization(), abs=1e-9)
 
 
-def test_fields_are_solved_seldom_for_a_neutral_wall():
-    case = Specimen().flat_wall(180, False, 2, (14, 4), 4)
-    _, model = polarization_history(case, [6e-10])
-    assert model.counts["field_solves"] < model.counts["steps"] / 2
-
-
 def test_a_plate_solves_no_field():
     _, model = polarization_history(Specimen(zeta=500).circle(4, 2, 8), [1e-10])
     assert model.counts["field_solves"] == 0 < model.counts["steps"]

@@ -286,6 +286,18 @@ def unpack(
 
 
 @kernel(allocates=False)
+def store_rates(
+    pattern: Array, sites: Rows, first: Rows, variants: Rows, before: Array, dt: float
+) -> None:
+    """Give a band's entries the mean rate since they had the angles `before`, `dt` ago."""
+    for row, site in enumerate(sites):
+        for entry in range(first[row], first[row + 1]):
+            angle = pattern[site, variants[entry], ANGLE]
+            if abs(angle) < FAR:
+                pattern[site, variants[entry], RATE] = (angle - before[entry]) / dt
+
+
+@kernel(allocates=False)
 def overlay(pattern: Array, sites: Rows, variants: Rows, angles: Array, gradients: Array) -> None:
     """Raise one variant's θ to at least `angles`, and lower the others' to at most minus that."""
     for row, site in enumerate(sites):

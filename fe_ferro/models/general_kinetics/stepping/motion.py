@@ -1,0 +1,100 @@
+"""How far the walls went in a step, and how far from the path that the last step predicted."""
+
+import math
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fe_ferro.arrays import Array, Rows
+from fe_ferro.fem.body import Body
+from fe_ferro.models.general_kinetics.band.edges import SPACING
+from fe_ferro.models.general_kinetics.band.packing import Band
+from fe_ferro.models.general_kinetics.profile import FAR, Profile, fraction
+from fe_ferro.physics.crystal import POLAR_AXES
+from fe_ferro.runtime.compilation import kernel
+
+_MOST_VARIANTS = 2 * max(map(len, POLAR_AXES.values()))
+
+
+class Motion(NamedTuple):
+    """Distances in l, over all ranks.
+
+    They are taken from the fractions. An angle at a wall's edge can flicker for ever, but holds
+    almost no volume, and so does not count.
+
+    Attributes:
+        farthest: the greatest move of any site.
+        cells: the greatest move in local element sizes.
+        coarsest: the greatest element size in a wall.
+        typical: the root mean square of the moves.
+        mean: the mean of the moves.
+        departure: the mean distance from the predicted path.
+        net_departure: the part of that which changes a variant's volume in a grain.
+    """
+
+    farthest: float
+    cells: float
+    coarsest: float
+    typical: float
+    mean: float
+    departure: float
+    net_departure: float
+
+
+def motion_of(
+    body: Body, band: Band, profile: Profile, dt: float, end: tuple[Array, Array]
+) -> Motion:
+    """Measure a step, whose `end` has these angles and gradients. Collective."""
+    peaks, sums = np.zeros(3), np.zeros((1 + len(body.rotations), _MOST_VARIANTS))
+    sites = body.sites.grain, body.sites.volumes
+    _add_up(band, sites, profile, dt, end, peaks, sums)
+    body.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
+    body.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
+    weight, squares, moves, departures = sums[0, :4].tolist()
+    # A last trace that flickers must not count as a whole wall. A double well's last tail must.
+    weight = max(weight, 1e-12 if profile.double_well else 1.0)
+    # Across a wall φ'² has π/4 of the integral of φ'.
+    means = math.pi / 4 / weight * np.array([moves, departures, np.abs(sums[1:]).sum()])
+    return Motion(*peaks.tolist(), math.sqrt(squares / weight), *means.tolist())
+
+
+@kernel(allocates=False)
+def _add_up(
+    band: Band,
+    sites: tuple[Rows, Array],
+    profile: Profile,
+    dt: float,
+    end: tuple[Array, Array],
+    peaks: Array,
+    sums: Array,
+) -> None:
+    """Row 0 of `sums` takes the integrals over all walls, and each grain's row its variants'."""
+    (grains, volumes), (angles, gradients) = sites, end
+    for row, site in enumerate(band.sites):
+        spacing, volume = band.constants[band.first[row], SPACING], volumes[site]
+        for entry in range(band.first[row], band.first[row + 1]):
+            if not abs(angles[entry]) < FAR / 2:
+                peaks[:] = np.inf
+                return
+            before, after = fraction(band.angles[entry], profile), fraction(angles[entry], profile)
+            expected = fraction(band.angles[entry] + dt * band.rates[entry], profile)
+            mixed = (before + after) * (2 - before - after)
+            if not mixed and after == expected:
+                continue
+            x, y, z = gradients[entry, 0], gradients[entry, 1], gradients[entry, 2]
+            slope = max(math.sqrt(x * x + y * y + z * z), 2 * profile.least_slope, 0.5)
+            move, departure = abs(after - before) / slope, (after - expected) / slope
+            peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], move / spacing)
+            if not before:
+                # A variant that leaps in beyond its wall's edge would invite the next site too.
+                entered = (angles[entry] + profile.edge) / min(slope, profile.steepest_wall**0.5)
+                peaks[1] = max(peaks[1], entered / spacing)
+            if mixed > 0.5:
+                peaks[2] = max(peaks[2], spacing)
+            sums[0, 0] += volume * (mixed**2 if profile.double_well else mixed)  # φ'²
+            sums[0, 1] += volume * move**2
+            sums[0, 2] += volume * move
+            sums[0, 3] += volume * abs(departure)
+            sums[1 + grains[site], band.variants[entry]] += volume * departure

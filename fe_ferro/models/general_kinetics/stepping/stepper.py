@@ -1,0 +1,297 @@
+"""Takes one step of the walls: holds the fields, runs the stages, and estimates the error.
+
+Walls in balance relax far faster than their load changes. A long step stays cheap and stable
+there, because the laws are made no steeper than the walls' present speed needs, and because a
+tether pulls each wall toward its predicted path. Both put a false traction on the walls, which
+the error estimate keeps within a small share of the load.
+"""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from fe_ferro.arrays import Array
+from fe_ferro.errors import RunError
+from fe_ferro.fem.halo import Halo
+from fe_ferro.models.general_kinetics.band.packing import Band
+from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
+from fe_ferro.models.general_kinetics.constants import (
+    ANTICIPATION,
+    CELLS_A_STEP,
+    DRAG_SHARE,
+    FALSE_TRACTION,
+    FIELD_NOISE,
+    IDLE_STIFFNESS,
+    MESH_NOISE,
+    MOST_NOISE,
+    MOST_STAGES,
+    NEGLIGIBLE_MOVE,
+    RADIUS_MARGIN,
+    SPEED_CHANGE,
+    STEADY_CHANGE,
+    SURFACE_FEEDBACK,
+)
+from fe_ferro.models.general_kinetics.held_fields import HeldFields
+from fe_ferro.models.general_kinetics.pattern import Pattern
+from fe_ferro.models.general_kinetics.profile import RATE
+from fe_ferro.models.general_kinetics.rates import Terms
+from fe_ferro.models.general_kinetics.stepping.chebyshev import cheapest_scheme, scheme
+from fe_ferro.models.general_kinetics.stepping.controller import judge
+from fe_ferro.models.general_kinetics.stepping.motion import Motion, motion_of
+from fe_ferro.models.general_kinetics.stepping.super_step import Probe, SuperStep
+from fe_ferro.models.law_table import LawTable, TabulatedLaws
+from fe_ferro.models.resolved_walls.problem import WallProblem
+from fe_ferro.runtime.stopwatch import Stopwatch
+
+# The names that checkpoints hold.
+_STORED_AS = {"next_dt": "wish", "wall_speed": "pace"}
+_MOST_ATTEMPTS = 80
+_FEW_TICKS = 1e6
+_TINY = 1e-100
+
+
+@dataclass
+class StepHistory:
+    """What one step tells the next.
+
+    Attributes:
+        dt: the last step; zero after a jump in the load or the pattern.
+        next_dt: the next step.
+        wall_speed: the fastest wall's speed, in l/s.
+        typical_speed: the root mean square of the walls' speeds.
+        mobility: the greatest |∇θ| G'.
+        coarsest: the greatest element size in a wall.
+        unsteadiness: the walls' departure from their predicted path, over their move.
+    """
+
+    dt: float = 0.0
+    next_dt: float = 0.0
+    wall_speed: float = 0.0
+    typical_speed: float = 0.0
+    mobility: float = 0.0
+    coarsest: float = 0.0
+    unsteadiness: float = 1.0
+
+    def stored(self) -> dict[str, Any]:
+        return {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        return cls(
+            **{f.name: stored.get(_STORED_AS.get(f.name, f.name), f.default) for f in fields(cls)}
+        )
+
+
+class _Damping(NamedTuple):
+    """What makes a long step stable.
+
+    Attributes:
+        laws: the laws, made no steeper than the step needs.
+        is_cut: whether that may slow the walls at their present speed.
+        resistance: 1/(|∇θ| G' dt), the least traction for each l that a wall moves in the step.
+        tether: the traction for each l by which a wall leaves its predicted path.
+    """
+
+    laws: LawTable
+    is_cut: bool
+    resistance: float
+    tether: float
+
+
+class _Outcome(NamedTuple):
+    trial: SuperStep
+    angles: Array
+    last: Probe
+    motion: Motion
+
+
+class Stepper:
+    """Advances a pattern, under fields that are held during each step."""
+
+    def __init__(
+        self,
+        problem: WallProblem,
+        terms: Terms,
+        pattern: Pattern,
+        held: HeldFields,
+        stopwatch: Stopwatch,
+        circuit: CircuitCoupling | None,
+    ) -> None:
+        self._circuit, self._body = circuit, problem.body
+        self._pattern, self._held, self._stopwatch = pattern, held, stopwatch
+        laws = [problem.case.kinetics.law(angle) for angle in problem.crystal.wall_types]
+        self._terms, self._laws = terms, TabulatedLaws(laws, problem.scales)
+        self._tolerance = problem.case.solver.tolerance
+        self._cells = CELLS_A_STEP * min(self._tolerance, 1.0) ** 0.5
+        feedback = _feedback(held.fields.greatest_self_field, pattern.profile.least_slope)
+        self._feedback = SURFACE_FEEDBACK * feedback
+        self._reach = scheme(MOST_STAGES, 1).reach / RADIUS_MARGIN
+        diffusion = np.abs(pattern.stencil.operators.laplacian).max(initial=0)
+        diffusion = pattern.stencil.halo.comm.allreduce(float(diffusion), op=max)
+        # Under this drag, a step needs no tether and few stages.
+        self._most_drag = 2 * self._feedback + (1 + terms.restoring) * diffusion / IDLE_STIFFNESS
+        peak = problem.peak_traction
+        noise = min(MESH_NOISE + FIELD_NOISE * feedback, MOST_NOISE * peak or math.inf)
+        self._false_traction = max(self._tolerance * FALSE_TRACTION * peak, noise)
+        self.history, self._radius = StepHistory(), 0.0
+        self.counts = {"steps": 0, "rejected_steps": 0, "evaluations": 0}
+
+    def step(self, time: float, span: float) -> float:
+        """Advance by `span` or less, and return by how much."""
+        self.counts["steps"] += 1
+        with self._stopwatch("band"):
+            band, halo = self._pattern.pack()
+        if not halo.comm.allreduce(len(band.sites)):
+            self.history = StepHistory()
+            return span
+        if not self.history.dt:
+            self._start(band, halo, time, span)
+        history, tick = self.history, math.ulp(time)
+        history.next_dt, self._radius = max(history.next_dt, 1.2 * tick), 0.0
+        for _ in range(_MOST_ATTEMPTS):
+            dt = _fitted(history.next_dt, span)
+            # After a long wait, a step must be one that the clock can add without rounding.
+            if dt < span and dt < _FEW_TICKS * tick:
+                dt = tick * (dt // tick) or min(tick, history.next_dt)
+            if self._attempt(band, halo, time, dt):
+                return dt
+            self.counts["rejected_steps"] += 1
+        raise RunError(
+            f"no stable step was found at t = {time:g} s. Check the kinetic laws for huge or "
+            "undefined speeds, and the mesh for flat cells."
+        )
+
+    def _start(self, band: Band, halo: Halo, time: float, span: float) -> None:
+        """With no last step to go by, predict no motion, and plan a step that makes little."""
+        band.rates[:] = 0
+        self._pattern.values[band.sites, :, RATE] = 0
+        with self._stopwatch("fields"):
+            self._held.hold_ahead(time, 0.0)
+            drive = self._held.drive(band, time, 0.0, 0.0)
+        laws = self._laws.limited(math.inf, math.inf)
+        probe = SuperStep(band, halo, drive, laws, self._terms).probe(0.0, band.angles)
+        self.counts["evaluations"] += 1
+        rate = max(probe.speed / NEGLIGIBLE_MOVE / 2, probe.mobility * self._feedback, 1 / span)
+        self.history = StepHistory(0.0, 1 / rate, probe.speed, probe.speed, probe.mobility)
+
+    def _attempt(self, band: Band, halo: Halo, time: float, dt: float) -> bool:
+        history, damping = self.history, self._damping(dt)
+        outcome = self._try(band, halo, time, dt, damping)
+        if outcome is None:
+            return False
+        _, angles, last, motion = outcome
+        accepted, next_dt = judge(self._error(motion, dt, damping), dt, history.next_dt)
+        fastest, typical = motion.farthest / dt, motion.typical / dt
+        if not accepted:
+            history.next_dt = next_dt
+            history.wall_speed = max(history.wall_speed, fastest)
+            history.typical_speed = max(history.typical_speed, typical)
+            return False
+        if not self._suits_circuit(outcome, band, time, dt):
+            return False
+        with self._stopwatch("band"):
+            self._held.note(band.sites)
+            self._pattern.advance(band, angles, dt, last.record)
+        next_dt = min(next_dt, self._reach / max(RADIUS_MARGIN * last.radius, _TINY))
+        unsteadiness = _quantised(motion.departure / max(motion.mean, _TINY))
+        self.history = StepHistory(
+            dt, next_dt, fastest, typical, last.mobility, motion.coarsest, unsteadiness
+        )
+        return True
+
+    def _damping(self, dt: float) -> _Damping:
+        """Return the least damping with which a step of this length is cheap and stable."""
+        history = self.history
+        needed = history.typical_speed / (DRAG_SHARE * self._false_traction)
+        steepest = _quantised(max(needed, 1 / (self._most_drag * dt)))
+        top_speed = _quantised(2 * max(history.wall_speed, 2 * NEGLIGIBLE_MOVE / dt))
+        laws = self._laws.limited(steepest, top_speed)
+        is_cut = laws.steepest[:, -1].max() >= steepest
+        mobility = steepest if is_cut else _quantised(min(history.mobility, steepest))
+        resistance = 1 / max(mobility * dt, _TINY)
+        # Held fields are stable while the resistance and twice the tether exceed their feedback.
+        return _Damping(laws, is_cut, resistance, max(self._feedback - resistance / 2, 0.0))
+
+    def _error(self, motion: Motion, dt: float, damping: _Damping) -> float:
+        """Return the step's length over the longest that would have been accurate."""
+        allowed = self._tolerance * (SPEED_CHANGE * motion.mean + NEGLIGIBLE_MOVE)
+        # A departure is a change of speed from the middle of the last step to that of this one.
+        change = motion.departure * dt / (dt + self.history.dt) * (2 if self.history.dt else 0.5)
+        if damping.is_cut:
+            drag, allowed_traction = damping.resistance * motion.typical, self._false_traction
+        else:
+            drag, allowed_traction = 0.0, self._false_traction + damping.resistance * allowed
+        inertia = damping.tether * motion.net_departure
+        # These two grow as the step's square. The fourth root keeps their noise from the steps.
+        second_order = max(change / allowed, inertia / allowed_traction) ** 0.25
+        return max(second_order, drag / allowed_traction, motion.cells / self._cells)
+
+    def _try(
+        self, band: Band, halo: Halo, time: float, dt: float, damping: _Damping
+    ) -> _Outcome | None:
+        if self._circuit:
+            self._circuit.expect(time, dt)
+        with self._stopwatch("fields"):
+            held = self._held
+            if held.charge.conducts or (held.fields.follows_pattern and self.history.dt):
+                held.hold_ahead(time, dt / 2)
+            drive = held.drive(band, time, dt, damping.tether)
+        # Anticipated, a junction's flicker would keep its momentum, and grow.
+        coherence = max(1 - (2 * self.history.unsteadiness) ** 2, 0.0)
+        drive = drive._replace(anticipation=ANTICIPATION * coherence)
+        trial = SuperStep(band, halo, drive, damping.laws, self._terms)
+        with self._stopwatch("kernel"):
+            outcome = self._run(trial, band, time, dt)
+        self.counts["evaluations"] += trial.evaluations
+        return outcome
+
+    def _suits_circuit(self, outcome: _Outcome, band: Band, time: float, dt: float) -> bool:
+        trial, angles, last, _ = outcome
+        circuit, response = self._circuit, partial(trial.response, dt, angles, last.rates)
+        if circuit is None or circuit.agrees(band, angles, time, dt, response):
+            return True
+        if circuit.is_stuck:
+            self.history.next_dt = dt / 2
+        return False
+
+    def _run(self, trial: SuperStep, band: Band, time: float, dt: float) -> _Outcome | None:
+        """The stages, unless they cannot be stable; then the next attempt has been prepared."""
+        history, strengths = self.history, self._held.fields.strengths
+        first = trial.probe(0.0, band.angles)
+        radius = max(first.radius, self._radius)
+        if not np.array_equal(strengths(time), strengths(time + dt, before=True)):
+            radius = max(radius, trial.probe(dt, band.angles + dt * band.rates).radius)
+        if not math.isfinite(radius):
+            raise RunError(f"a wall's speed is not a finite number at t = {time:g} s.")
+        if radius * dt > self._reach:
+            history.next_dt, self._radius = max(0.95 * self._reach / radius, dt / 16), 0.0
+            return None
+        stages = cheapest_scheme(RADIUS_MARGIN * radius * dt, history.unsteadiness < STEADY_CHANGE)
+        angles = trial.integrate(stages, dt, first.rates)
+        last = trial.probe(dt, angles)
+        motion = motion_of(self._body, band, self._terms.profile, dt, (angles, last.record))
+        if last.radius * dt <= 1.5 * stages.reach and math.isfinite(motion.cells):
+            return _Outcome(trial, angles, last, motion)
+        history.next_dt, self._radius = 0.6 * dt, min(last.radius, 2 * stages.reach / dt)
+        return None
+
+
+def _quantised(value: float) -> float:
+    """Rounded down to a quarter power of two, so that round-off does not change a choice."""
+    return 2.0 ** (math.floor(4 * math.log2(value) + 1e-6) / 4) if value > 0 else 0.0
+
+
+def _fitted(next_dt: float, span: float) -> float:
+    """The step that divides a short `span` evenly."""
+    parts = span / _quantised(next_dt)
+    return span / max(math.ceil(parts - 1e-9), 1) if parts < 8 else _quantised(next_dt)
+
+
+def _feedback(self_field: float, least_slope: float) -> float:
+    """The most by which held fields resist a ripple of a wall, beyond its own tension."""
+    waves = np.geomspace(0.01, 10, 200)
+    tension = 0.5 * math.pi / 2 * min(2 * least_slope, 1.0) * waves**2
+    return max(float((self_field / 2 * waves / (1 + 0.7 * waves) - tension).max()), 0.0)
