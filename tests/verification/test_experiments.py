@@ -31,15 +31,25 @@ def merz():
 @pytest.mark.slow
 def test_merz_law_emerges_from_creep(merz):
     fields = merz["FIELDS"][::2]
-    times = [merz["switching_time"](merz["plate"](field)) for field in fields]
+    changes = ["field.rise_time=0", "time.end=1"]
+    times = [
+        merz["switching_time"](demo("pulse", f"field.amplitude={e}", *changes)) for e in fields
+    ]
     slopes = np.diff(np.log(times)) / np.diff(1 / fields)
     assert slopes == pytest.approx(3e5 / (2 * P0), rel=0.05)
 
 
 @pytest.mark.slow
+def test_the_same_strip_follows_merz_law_under_general_kinetics(merz):
+    fields = merz["FIELDS"][::2]
+    times = [merz["switching_time"](merz["strip"]("General kinetics", field)) for field in fields]
+    assert times == pytest.approx(24e-9 / measured_law(2 * P0 * fields), rel=0.01)
+
+
+@pytest.mark.slow
 def test_allen_cahn_switches_in_a_time_inverse_to_the_field(merz):
     fields = merz["FIELDS"][::2]
-    times = [merz["switching_time"](merz["stripe"](field)) for field in fields]
+    times = [merz["switching_time"](merz["strip"]("Allen–Cahn", field)) for field in fields]
     assert np.diff(np.log(times)) / np.diff(np.log(fields)) == pytest.approx(-1, rel=0.05)
     assert times == pytest.approx(24e-9 / (merz["MOBILITY"] * 2 * P0 * fields), rel=0.05)
 
