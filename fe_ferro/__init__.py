@@ -35,7 +35,7 @@ _MODULES = {
     "case.sections.initial": ("Initial", "Domain"),
     "models.resolved_walls.nucleation_rule": ("Nucleation",),
     "models.homogenized.case": ("Homogenized",),
-    "case.sections.schedule": ("Time", "Output", "Solver"),
+    "case.sections.schedule": ("Time", "Output", "Probe", "Solver"),
     "mesh.files.geo": ("trust_geo",),
     "run.simulation": ("Simulation",),
     "studies.fitting.data": ("Data", "Loop", "Pulses"),

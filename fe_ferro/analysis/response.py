@@ -154,8 +154,10 @@ def _along_local_field(response: Response, switching: dict[str, float]) -> Respo
 def _merged(result: Result) -> tuple[History, NDArray[np.bool_]]:
     """The history with the trace's rows among its own, and which rows were whole."""
     history, trace = result.history, result.trace
-    rows = np.column_stack(list(history.values()))
-    if list(trace) == list(history):
+    is_traced = bool(trace) and list(trace) == list(history)[: len(trace)]
+    titles = list(trace if is_traced else history)  # The trace has no probes, for example.
+    rows = np.column_stack([history[title] for title in titles])
+    if is_traced:
         rows = np.vstack([rows, np.column_stack(list(trace.values()))])
         nuclei = np.r_[history["nuclei"], trace["nuclei"]] if "nuclei" in trace else 0 * rows[:, 0]
         order = np.lexsort((rows[:, 0], nuclei))
@@ -168,7 +170,7 @@ def _merged(result: Result) -> tuple[History, NDArray[np.bool_]]:
     for column in rows.T:
         lacking = np.isnan(column)
         column[lacking] = np.interp(rows[lacking, 0], rows[~lacking, 0], column[~lacking])
-    return History(zip(history, rows.T, strict=True)), whole[: len(rows)]
+    return History(zip(titles, rows.T, strict=True)), whole[: len(rows)]
 
 
 def _projected(

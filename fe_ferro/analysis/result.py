@@ -10,12 +10,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from fe_ferro.analysis.walls import Place, WallCourse, wall_course, wall_mesh
 from fe_ferro.arrays import Array
 from fe_ferro.case.spelling import suggestion
 from fe_ferro.case.text import read_text
 from fe_ferro.case.thermal_laws import evaluated
 from fe_ferro.errors import InputError
 from fe_ferro.output.view_script import joined
+from fe_ferro.physics.crystal import Crystal
 
 
 class History(dict[str, Array]):
@@ -115,6 +117,30 @@ class Result:
     def frames(self) -> Frames:
         """The frames of fields.pvd whose files were there."""
         return self._part(_frames)
+
+    def walls(self, frame: int = -1) -> Any:
+        """Return the walls of a frame as a PyVista mesh in metres: lines in 2D, triangles in 3D.
+
+        Its cells have the arrays `variants`, `angle`, `grain` and `area`.
+        """
+        crystal = Crystal(self.case["material"].get("symmetry", "tetragonal"))
+        return wall_mesh(self._frames_with_walls()[frame], crystal)
+
+    def wall_along(self, start: Place, end: Place) -> WallCourse:
+        """Return the `times`, `position` and `speed` of the first wall from `start` to `end`.
+
+        The two points have lengths in metres, or as in "3 um".
+        """
+        return wall_course(self._frames_with_walls(), start, end)
+
+    def _frames_with_walls(self) -> Frames:
+        if "phase_field" not in self.case:
+            raise InputError(
+                f'model = "{self.case["model"]}" does not resolve walls; its history has their area'
+            )
+        if not self.frames:
+            raise InputError(f"{self.folder} has no frames; run it with output.frames above 0")
+        return self.frames
 
     def _part[T](self, read: Callable[[Path], T]) -> T:
         if isinstance(part := self._parts[read], Exception):

@@ -44,10 +44,12 @@ class ModelDefinition[C: Case]:
     Attributes:
         case_class: the subclass of `Case` that holds the model's own tables and rules.
         joins_like_grains: whether a body of one orientation is one grain, whatever its tags.
+        resolves_walls: whether walls lie where its `phase_fractions` change the lead.
     """
 
     case_class: ClassVar[type[Case]]
     joins_like_grains: ClassVar[bool] = True
+    resolves_walls: ClassVar[bool] = False
 
     def __init__(self, case: C) -> None:
         self.case = case

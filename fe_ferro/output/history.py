@@ -1,13 +1,14 @@
 """history.csv: one row of means at each sample time."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from fe_ferro.errors import RunError
 from fe_ferro.fields.means import Means
 from fe_ferro.runtime.files import append_bytes, remove, replace_bytes
 
-_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+TENSOR_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 _CAPACITOR = ("voltage [V]", "charge_density [C/m^2]", "source_voltage [V]", "current [A]")
 _LEAKAGE = ("leakage_current_density [A/m^2]", "measured_charge [C/m^2]")
 
@@ -46,11 +47,18 @@ def history_row(
     row |= own_columns
     for name, unit, tensor in (("strain", "1", fields.strain), ("stress", "Pa", fields.stress)):
         if tensor is not None:
-            row |= {f"{name}_{ij} [{unit}]": x for ij, x in zip(_COMPONENTS, tensor, strict=True)}
-    for name, value in row.items():
+            row |= {
+                f"{name}_{ij} [{unit}]": x for ij, x in zip(TENSOR_COMPONENTS, tensor, strict=True)
+            }
+    return finite(row, time)
+
+
+def finite(columns: dict[str, float], time: float) -> dict[str, float]:
+    """Return the columns. Raises `RunError` if one is not finite."""
+    for name, value in columns.items():
         if not math.isfinite(value):
             raise not_finite(name, time)
-    return row
+    return columns
 
 
 def not_finite(name: str, time: float) -> RunError:
@@ -77,14 +85,24 @@ class History:
         else:
             remove(self._path)
 
+    def begin(self, row: dict[str, float]) -> None:
+        """Make this the only row."""
+        self.text = bytearray((",".join(row) + "\n").encode() + _line(row.values()))
+        self.rewrite()
+
     def append(self, row: dict[str, float]) -> None:
-        line = (",".join(repr(float(value) + 0.0) for value in row.values()) + "\n").encode()
+        """Add a row. It keeps to the file's columns, of which an earlier release wrote fewer."""
         if not self.text:
-            self.text += (",".join(row) + "\n").encode() + line
-            return self.rewrite()
+            return self.begin(row)
+        titles = self.text[: self.text.index(b"\n")].decode().split(",")
+        line = _line(row[title] for title in titles)
         is_as_left = self._path.is_file() and self._path.stat().st_size == len(self.text)
         if not is_as_left:
             self.rewrite()
         append_bytes(self._path, line)
         self.text += line
         return None
+
+
+def _line(values: Iterable[float]) -> bytes:
+    return (",".join(repr(float(value) + 0.0) for value in values) + "\n").encode()

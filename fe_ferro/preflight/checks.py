@@ -29,6 +29,7 @@ from fe_ferro.preflight.data_files import readings
 from fe_ferro.preflight.disorder import DisorderMap, disorder_map
 from fe_ferro.preflight.load_axis import Surfaces, active_electrodes, load_axis
 from fe_ferro.preflight.loads import check_net_charge, peak_field, trial_times
+from fe_ferro.preflight.probes import check_probes
 from fe_ferro.preflight.supports import check_supports
 from fe_ferro.runtime.launcher import load_dolfinx
 
@@ -129,6 +130,7 @@ def check_case(case: Case, sample: SampleMesh | None = None, resuming: bool = Fa
     sample = made_periodic(sample, case.mesh.periodic)
     warnings += about_skew(sample)
     survey = _surveyed(case, sample, _grains_of(case, sample))
+    check_probes(case.output.probes, sample)
     warnings += _about_layers(survey)
     warnings += survey.grains.reading.warnings if survey.grains.reading else ()
     findings = definition_of(case).check(survey)

@@ -1,7 +1,7 @@
 """Fills the result folder as a run goes on."""
 
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from fe_ferro.models.definition import definition_of
 from fe_ferro.output.archive import FORMAT_VERSION
 from fe_ferro.output.checkpoint import write_checkpoint
 from fe_ferro.output.frames import Fields, Frames
-from fe_ferro.output.history import History, history_row, not_finite
+from fe_ferro.output.history import History, finite, history_row, not_finite
 from fe_ferro.output.output_times import timetables
 from fe_ferro.output.progress import Progress
 from fe_ferro.output.summary import versions, write_summary
@@ -24,6 +24,8 @@ from fe_ferro.physics.crystal import Crystal
 from fe_ferro.plotting.display_units import headline
 from fe_ferro.plotting.report_process import draw_report
 from fe_ferro.preflight.constants import illustrative_constants
+from fe_ferro.run.measurements import Measurements, fields_and_slopes
+from fe_ferro.run.observers import Observers
 from fe_ferro.run.set_up import SetUp
 from fe_ferro.runtime.files import remove
 from fe_ferro.runtime.root_rank import on_root
@@ -46,7 +48,7 @@ class Recorder:
         folder: Path,
         stopwatch: Stopwatch,
         progress: Progress,
-        observers: Sequence[Callable[[], object]],
+        observers: Observers,
         earlier: Mapping[str, Any],
         history: bytes,
     ) -> None:
@@ -54,6 +56,8 @@ class Recorder:
         self._run, self._folder, self._progress, self._observers = run, folder, progress, observers
         self._comm, self._end = run.problem.body.comm, case.time.end
         self._history = History(folder / "history.csv", history)
+        self._measurements = Measurements(run.problem, earlier)
+        observers.resume(earlier.get("observed", ()))
         signals, direction = run.problem.signals, np.array(run.switching.direction)
         watch_fields = run.problem.load_axis.reverses or case.circuit is not None
         self._trace = Trace(signals, direction, watch_fields, earlier.get("trace", ""))
@@ -87,17 +91,13 @@ class Recorder:
         self._frames.rewrite()
         on_root(self._comm, lambda: self.summarise("running"))
 
-    def record(self, fraction: float, closing: bool) -> None:
-        """Write the row and the frame that are due."""
+    def record(self, fraction: float, closing: bool) -> str | None:
+        """Write the row and the frame that are due. Return why an observer stops the run, if so."""
         model, self._fraction = self._run.model, fraction
         if (time := self._row_times.due(model.time, closing)) is not None:
             with self.stopwatch("history"):
-                row = self._row(time)
-                on_root(self._comm, lambda: self._history.append(row))
-                self._row_times.mark(time)
-                self._trace.add(row, has_fields=True, in_history=True)
-                for observer in self._observers:
-                    observer()
+                self._write_row(time)
+            closing = closing or self._observers.reason is not None
         elif self._trace.needs_fields(model.time, fraction):
             with self.stopwatch("history"):
                 self._trace.add(self._row(model.time), has_fields=True)
@@ -112,6 +112,7 @@ class Recorder:
         for warning in (*self._run.warnings, *model.warnings):
             self._warn(warning)
         self._progress.update(model.time, fraction, model.counts["steps"])
+        return self._observers.reason
 
     def trace_polarization(self) -> None:
         """Note what is known without a solve."""
@@ -128,6 +129,8 @@ class Recorder:
             if self._comm.allreduce(any(np.isnan(v).any() for v in state.sites.values()), MPI.LOR):
                 raise not_finite("the state", run.model.time)
             record = run.record(state) | {
+                **self._measurements.record,
+                "observed": self._observers.titles,
                 "finished": finished,
                 "last_row": self._row_times.last,
                 "frames": self._frames.times,
@@ -227,8 +230,21 @@ class Recorder:
         return figures
 
     def _frame(self) -> tuple[Fields, Fields]:
-        model, is_periodic = self._run.model, any(self._run.problem.body.periods)
-        return model.fields(), model.means().fields.slopes if is_periodic else {}
+        return fields_and_slopes(self._run.model, self._run.problem.body)
+
+    def _write_row(self, time: float) -> None:
+        means, is_first = self._row(time), self._row_times.last is None
+        row = means | finite(self._measurements.columns(self._run.model), time)
+        if self._observers.titles:
+            row |= self._observers(row, is_first)
+            on_root(self._comm, lambda: self._history.append(row))
+        else:
+            # Observers that add nothing to a row may read it from the file.
+            on_root(self._comm, lambda: self._history.append(row))
+            if own := self._observers(row, is_first):
+                on_root(self._comm, lambda: self._history.begin(row | own))
+        self._row_times.mark(time)
+        self._trace.add(means, has_fields=True, in_history=True)
 
     def _row(self, time: float) -> dict[str, float]:
         run, problem = self._run, self._run.problem

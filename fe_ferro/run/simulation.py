@@ -24,6 +24,7 @@ from fe_ferro.output.progress import Progress
 from fe_ferro.output.stored_mesh import store_mesh
 from fe_ferro.plotting.view import write_view
 from fe_ferro.run.fixed_inputs import FixedInputs
+from fe_ferro.run.observers import Observers
 from fe_ferro.run.recorder import Recorder
 from fe_ferro.run.set_up import SetUp, resumed, started
 from fe_ferro.run.time_loop import run_to_the_end, take_step
@@ -54,6 +55,7 @@ class Simulation:
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._set_up: SetUp | None = None
         self._inputs: FixedInputs | None = None
+        self._observers = Observers((), self.comm)
         self._has_run = self._under_way = self._has_own_mesh = False
         self.case = case
         if mesh is not None:
@@ -113,6 +115,12 @@ class Simulation:
             take_step(run, until)
         return run.model.time
 
+    def stop(self, reason: str = "") -> None:
+        """For an observer, on any rank: finish the run at this row, and record `reason`."""
+        if not self._observers.is_calling:
+            raise InputError("only an observer can stop a run; leave a loop of your own with break")
+        self._observers.reason = f"observer: {reason}" if reason else "observer"
+
     def run(
         self,
         output: str | os.PathLike[str],
@@ -129,6 +137,7 @@ class Simulation:
             resume: go on from the folder's checkpoint, if it has one yet.
             overwrite: replace the run that the folder holds.
             observers: each is called with this simulation, on every rank, at each row of history.
+                It may return columns for that row, as in {"radius [m]": 2e-9}, or call `stop`.
             quiet: print no progress and no warnings.
             time_limit: save and stop after this wall-clock time: seconds, or as in "23 h".
 
@@ -145,7 +154,8 @@ class Simulation:
             stack.callback(progress.close)
             with together(self.comm), self._blaming_options():
                 calls = [partial(observer, self) for observer in observers]
-                recorder = self._recorder(folder, resume, progress, calls)
+                self._observers = Observers(calls, self.comm)
+                recorder = self._recorder(folder, resume, progress)
                 signals = stack.enter_context(Signals())
                 on_root(self.comm, folder.claim)
             self._under_way = True
@@ -168,13 +178,7 @@ class Simulation:
                 self._set_up = started(self.case, self.comm)
         return self._set_up
 
-    def _recorder(
-        self,
-        folder: ResultFolder,
-        resume: bool,
-        progress: Progress,
-        observers: Sequence[Callable[[], object]],
-    ) -> Recorder:
+    def _recorder(self, folder: ResultFolder, resume: bool, progress: Progress) -> Recorder:
         """Make every check and set the run up, without changing the folder."""
         stopwatch, source = Stopwatch(), self.case.initial.result
         if source is not None and source == folder.path.resolve():
@@ -203,7 +207,7 @@ class Simulation:
             self._set_up = run = self._set_up or started(self.case, self.comm)
             on_root(self.comm, lambda: self._inputs.check() if self._inputs else None)
         self._has_run = True
-        return Recorder(run, folder.path, stopwatch, progress, observers, earlier, history)
+        return Recorder(run, folder.path, stopwatch, progress, self._observers, earlier, history)
 
     def _fill(
         self, folder: ResultFolder, recorder: Recorder, progress: Progress, signals: Signals

@@ -62,7 +62,7 @@ def run_to_the_end(
         run, recorder.next_time, recorder.stopwatch, recorder.trace_polarization
     ):
         reason = _reason_to_stop(run, limits, fraction)
-        recorder.record(fraction, closing=reason is not None)
+        reason = recorder.record(fraction, closing=reason is not None) or reason
         if reason is not None:
             break
         # Each of a chain of jobs takes a step, however short its limit.

@@ -215,6 +215,10 @@ KEYS = [
     ("", "time.end=30 ps; output.samples=3; output.frames=2"),
     (f"{TRIANGLE}; time={{cycles=0.3}}", "time.cycles=0.4"),
     ("field=none; initial.domains=[]", "time.stop_at_rest=true"),
+    (
+        "output.probes=[{name=a, point=[4 nm, 1 nm]}]",
+        "output.probes.0.name=b; output.probes.0.point=[5 nm, 1 nm]",
+    ),
     (PULSE, "output.follow_load=[samples]"),
     ("output.spacing=log; output.first=1 ps", "output.first=2 ps"),
     ("time.end=0.3 ns", "solver.tolerance=0.01"),

@@ -70,6 +70,7 @@ def script_pages():
             "tutorial.md",
             "primer.md",
             "laboratory.md",
+            "probes.md",
         ):  # which have tests of their own
             yield pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * simulates)
 
@@ -118,6 +119,18 @@ def test_the_laboratory_tutorial_finds_its_law_and_predicts(tmp_path, monkeypatc
     assert [record["rms"], record["predicted_rms"]] == pytest.approx([3e-3, 3e-3], rel=0.2)
     assert not record["warnings"]
     assert 0 < Result("hot").summary["coercive_field"] < 1.5e7
+
+
+@pytest.mark.slow
+def test_the_probes_page_gives_its_figures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = ROOT / "docs" / "probes.md", {}
+    save(next(examples(page, "toml")), tmp_path)
+    exec("\n".join(example.text for example in examples(page, "python")), names)
+    assert names["arrival"] == pytest.approx(0.1e-3, abs=0.005e-3)
+    assert names["wall"].speed[-1] == pytest.approx(0.05, abs=0.005)
+    quarter = np.pi / 2 * names["wall"].position[-1]
+    assert [names["length"][-1], names["length_of_180"]] == pytest.approx([quarter] * 2, rel=0.01)
 
 
 @pytest.mark.slow

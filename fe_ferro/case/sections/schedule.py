@@ -1,17 +1,29 @@
 """When a run stops, what it writes, and how closely it solves."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, field_validator
 
 from fe_ferro.case.mistakes import Mistake
 from fe_ferro.case.section import Section
+from fe_ferro.case.sections.initial import Name, Point
 from fe_ferro.case.units import Duration
 
 MOST_CYCLES = 10_000
 MOST_SAMPLES = 100_000
+MOST_PROBES = 200
+
+
+def column_name(name: str) -> str:
+    """Return a user's name for a column, if every reader of a CSV file will take it as text."""
+    if not re.fullmatch(r'\w[^][,;"]*', name) or not name.isprintable() or name != name.strip():
+        raise ValueError(
+            'must start with a letter or a digit, end without a space, and hold none of , ; " [ ]'
+        )
+    return name
 
 
 class Time(Section):
@@ -36,6 +48,15 @@ class Time(Section):
         elif "end" in keys and keys.get("cycles") is not None:
             cure = "give end or cycles, not both; --set time.end=none removes the first"
             yield Mistake(("cycles",), cure, keys["cycles"])
+
+
+class Probe(Section):
+    """A point whose fields become columns of the history."""
+
+    name: Annotated[Name, Field(max_length=100), AfterValidator(column_name)] = Field(
+        description='"tip" gives the columns tip.p_x, tip.e_x and so on.'
+    )
+    point: Point = Field(description="In the sample or on its surface.")
 
 
 class Output(Section):
@@ -67,6 +88,17 @@ class Output(Section):
         None, gt=0, description='With spacing = "log": the first time after zero.'
     )
     checkpoint_every: Duration = Field(300.0, gt=0, description="In wall-clock time.")
+    probes: tuple[Probe, ...] = Field(
+        (), max_length=MOST_PROBES, description=f"Points to watch; at most {MOST_PROBES}."
+    )
+
+    @field_validator("probes")
+    @classmethod
+    def _have_their_own_names(cls, probes: tuple[Probe, ...]) -> tuple[Probe, ...]:
+        names = [probe.name for probe in probes]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'two are named "{twice[0]}"; give each a name of its own')
+        return probes
 
     @classmethod
     def _conflicts(cls, keys: Mapping[str, Any]) -> Iterator[Mistake]:

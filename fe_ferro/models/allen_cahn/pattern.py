@@ -85,6 +85,20 @@ def variant_fractions(p: Array, squares: Array) -> Array:
     return np.stack([weights * positive, weights * (1 - positive)], axis=2).reshape(-1, 6)
 
 
+def variant_mixture(p: Array, slopes: Array) -> Array:
+    """(sites, 6): fractions of variants that add up to crystal-frame p, or to its direction.
+
+    Unlike `variant_fractions` they are as smooth as p, so they locate a wall between nodes. What p
+    lacks of saturation is equal parts of two opposite variants. `slopes`, the squared gradients of
+    p's components, name their axis also at the centre of a 180° wall, where p vanishes.
+    """
+    sizes, weights = np.abs(p), (p**2 + slopes).clip(min=1e-300)
+    lacking = (1 - sizes.sum(axis=1, keepdims=True)).clip(min=0)
+    sizes += lacking * weights / weights.sum(axis=1, keepdims=True)
+    mixture = np.stack([sizes + p, sizes - p], axis=2).reshape(-1, 6)
+    return mixture / mixture.sum(axis=1, keepdims=True)
+
+
 def live_axes(problem: WallProblem, p: Array) -> list[int]:
     """The sample axes along which the pattern `p` on the owned nodes can ever have a component.
 

@@ -13,7 +13,7 @@ from fe_ferro.arrays import Array
 from fe_ferro.fields.enthalpy import Enthalpy
 from fe_ferro.fields.means import FieldMeans, Means
 from fe_ferro.models.allen_cahn.equations import Equations
-from fe_ferro.models.allen_cahn.pattern import variant_fractions
+from fe_ferro.models.allen_cahn.pattern import variant_fractions, variant_mixture
 from fe_ferro.physics.enthalpy import OUT_OF_PLANE, PLANE_STRESS
 
 
@@ -22,10 +22,14 @@ class Averager:
 
     def __init__(self, equations: Equations) -> None:
         self._sites, bulk = equations.problem.body.sites, equations.bulk
+        slopes = ufl.grad(equations.crystal_p)
         densities: dict[str, Any] = {
             "field": bulk.field,
             "flux": bulk.flux,
             "squares": [component**2 for component in equations.crystal_p],
+            "slopes": [
+                sum(slopes[k, j] ** 2 for j in range(slopes.ufl_shape[1])) for k in range(3)
+            ],
             "wall_energy": [equations.wall_energy],
             "enthalpy": [bulk.density],
         }
@@ -68,8 +72,8 @@ class View:
         self._inside = self._grains >= 0
         self._p = unknowns.polarization(values)[sites.node[: sites.owned]] * self._inside[:, None]
         rotations = self._body.rotations[np.maximum(self._grains, 0)]
-        crystal_p = np.einsum("si,sij->sj", self._p, rotations)
-        self.fractions = variant_fractions(crystal_p, self._averages["squares"])
+        self._crystal_p = np.einsum("si,sij->sj", self._p, rotations)
+        self.fractions = variant_fractions(self._crystal_p, self._averages["squares"])
         self.fractions[~self._inside] = 0
 
     def means(self) -> Means:
@@ -109,6 +113,7 @@ class View:
     def on_sites(self) -> dict[str, NDArray]:
         sites, scales = self._body.sites, self._scales
         node = sites.node[: sites.owned]
+        mixture = variant_mixture(self._crystal_p, self._averages["slopes"])
         fields = {
             "polarization": self._p * scales.polarization,
             "electric_field": self._averages["field"] * scales.field,
@@ -116,6 +121,7 @@ class View:
             "variant": np.where(self._inside, self.fractions.argmax(axis=1) + 1, 0).astype(
                 np.int32
             ),
+            "phase_fractions": np.where(self._inside[:, None], mixture, 0),
         }
         if (supports := self._equations.supports) and self._uniform:
             unknowns = self._on_nodes(self._values, "displacement")

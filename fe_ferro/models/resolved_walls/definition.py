@@ -48,6 +48,8 @@ class WallFindings(Findings):
 class ResolvedDefinition(ModelDefinition[ResolvedCase]):
     """A subclass says how its walls differ: in their profile, their limits and their variants."""
 
+    resolves_walls = True
+
     @property
     def scales(self) -> WallScales:
         raise NotImplementedError
