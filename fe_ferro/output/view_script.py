@@ -111,7 +111,10 @@ def show(script: Path) -> None:
     unit = _length_unit(frames.GetDataInformation().GetBounds())[1]
     is_flat = low[2] == high[2]
 
+    has_window = simple.GetActiveView() is not None
     view = simple.GetActiveViewOrCreate("RenderView")
+    if not has_window:  # In pvpython's own small view, the legend would cover the sample.
+        view.ViewSize = [1100, 750]
     view.UseColorPaletteForBackground, view.Background = 0, WHITE
     view.OrientationAxesVisibility, view.OrientationAxesLabelColor = not is_flat, INK
     display = simple.Show(sample, view)

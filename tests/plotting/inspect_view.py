@@ -35,6 +35,7 @@ def inspect(output):
         "components": [fractions.GetComponentName(k) for k in range(6)],
         "lines": float(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).sum()),
         "place": place,
+        "width": view.ViewSize[0],
         "probed": {n: probed.GetArray(n).GetTuple(0) for n in ("polarization", "electric_field")},
         "eye": (np.array(view.CameraPosition) - view.CameraFocalPoint).tolist(),
     }
@@ -44,6 +45,5 @@ def inspect(output):
 if __name__ == "__main__":
     import runpy
 
-    simple.GetActiveViewOrCreate("RenderView").ViewSize = [1000, 700]
     runpy.run_path(sys.argv[1], run_name="__main__")
     inspect(sys.argv[2])

@@ -85,7 +85,7 @@ def test_each_domain_has_its_colour_and_its_share(tmp_path, length, dim, ranks):
     edges = (2 if dim == 2 else 4) * SIDES[:dim].sum() * 20  # in the axes' unit
     assert found["lines"] == pytest.approx(edges, rel=1e-5)
     assert (found["time"], found["components"]) == ("t = 0.25 ps", NAMES)
-    assert "C/m²" in found["legend"]
+    assert "C/m²" in found["legend"] and found["width"] > 1000  # which leaves room for it
 
     frame = ff.Result(folder).frames[-1]
     corners = frame.cell_connectivity.reshape(frame.n_cells, -1)
