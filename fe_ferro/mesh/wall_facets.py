@@ -16,6 +16,7 @@ from fe_ferro.arrays import Array
 type _Table = dict[tuple[int, int], list[list[tuple[int, int]]]]
 
 _TIE = 1e-9  # by which each variant yields to the one before, so that round-off decides no tie
+_SITES_AT_ONCE = 4096  # so that their copy stays in the processor's cache
 
 # The simplices that remain of one, by its number of corners and of those with a value of zero or
 # more, which come first. (i, j) is the zero between two corners, and (i, i) is a corner.
@@ -64,18 +65,21 @@ def wall_facets(
 ) -> WallFacets:
     """Return the walls in some cells, whose corners are rows of `points` and of `fractions`."""
     dim, count = points.shape[1], fractions.shape[1]
-    fractions = fractions - _TIE * np.arange(count)
-    first, *others = fractions.argmax(axis=1).astype(np.int8)[cell_sites.T]
+    handicaps, leaders = _TIE * np.arange(count), np.empty(len(fractions), np.int8)
+    for start in range(0, len(fractions), _SITES_AT_ONCE):
+        part = slice(start, start + _SITES_AT_ONCE)
+        leaders[part] = (fractions[part] - handicaps).argmax(axis=1)
+    first, *others = (leaders.take(corner) for corner in cell_sites.T)
     cells = np.flatnonzero(np.any([other != first for other in others], axis=0))
-    shares = fractions[cell_sites[cells]]
+    shares = fractions[cell_sites[cells]] - handicaps
     # A variant cannot lead in a cell if all of its values there lie below all of another's.
     may_lead = shares.max(axis=1) >= shares.min(axis=1).max(axis=1, keepdims=True)
     simplices = np.concatenate([shares, points[cell_points[cells]]], axis=2)
     found = [WallFacets(np.empty((0, dim, dim)), np.empty((0, 2), np.intp), cells[:0])]
-    for a, b in combinations(np.flatnonzero(may_lead.any(axis=0)), 2):
+    for a, b in combinations(np.flatnonzero(may_lead.any(axis=0)).tolist(), 2):
         rows = np.flatnonzero(may_lead[:, a] & may_lead[:, b])
         facets, rows = _cut(simplices[rows], rows, a, b, _AT_ZERO)
-        for rival in np.flatnonzero(may_lead[rows].any(axis=0)):
+        for rival in np.flatnonzero(may_lead[rows].any(axis=0)).tolist():
             if rival not in (a, b):
                 facets, rows = _cut(facets, rows, a, rival, _FROM_ZERO)
         found.append(WallFacets(facets[..., count:], np.tile([a, b], (len(rows), 1)), cells[rows]))

@@ -44,7 +44,7 @@ class ModelDefinition[C: Case]:
     Attributes:
         case_class: the subclass of `Case` that holds the model's own tables and rules.
         joins_like_grains: whether a body of one orientation is one grain, whatever its tags.
-        resolves_walls: whether walls lie where its `phase_fractions` change the lead.
+        resolves_walls: whether the model has `phase_fractions()`, whose lead changes at each wall.
     """
 
     case_class: ClassVar[type[Case]]

@@ -31,7 +31,7 @@ def check_probes(probes: Sequence[Probe], sample: SampleMesh) -> None:
     # The grains of a periodic cell may reach across its sides, and leave gaps at the opposite ones.
     images = points[:, None] + shifts(sample.periods, dim)
     found = _are_in_cells(images.reshape(-1, dim), sample).reshape(len(points), -1)
-    for index in np.flatnonzero(~(found[:, 0] | in_box & found.any(axis=1))):
+    for index in np.flatnonzero(~(found[:, 0] | in_box & found.any(axis=1))).tolist():
         where = f"the sample, which reaches from {_shown(low)} to {_shown(high)}"
         raise InputError(
             f'output.probes.{index}.point: "{probes[index].name}" at {_shown(points[index])} lies '

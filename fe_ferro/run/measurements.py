@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fe_ferro.arrays import Array
 from fe_ferro.errors import InputError
 from fe_ferro.fem.body import Body
 from fe_ferro.fem.problem import Problem
@@ -34,12 +35,13 @@ class Measurements:
         self._probes = Probes(probes, problem.body) if probes else None
         self._has_walls = definition_of(problem.case).resolves_walls
 
-    def columns(self, model: Model) -> dict[str, float]:
-        if not (self._has_walls or self._probes):
-            return {}
-        fields, slopes = fields_and_slopes(model, self._body)
-        columns = {"wall_area [1/m]": wall_area(self._body, fields)} if self._has_walls else {}
-        return columns | (self._probes.columns(fields, slopes) if self._probes else {})
+    def columns(self, model: Any) -> dict[str, float]:
+        columns = {}
+        if self._has_walls:
+            columns["wall_area [1/m]"] = wall_area(self._body, model.phase_fractions())
+        if self._probes:
+            columns |= self._probes.columns(*fields_and_slopes(model, self._body))
+        return columns
 
 
 def fields_and_slopes(model: Model, body: Body) -> tuple[Fields, Fields]:
@@ -47,10 +49,10 @@ def fields_and_slopes(model: Model, body: Body) -> tuple[Fields, Fields]:
     return model.fields(), model.means().fields.slopes if any(body.periods) else {}
 
 
-def wall_area(body: Body, fields: Fields) -> float:
+def wall_area(body: Body, owned_fractions: Array) -> float:
     """Return the area of resolved walls for each volume of ferroelectric, in 1/m. Collective."""
     geometry, sites = body.mesh.geometry, body.sites
-    fractions = sites.with_ghosts(fields["phase_fractions"])
+    fractions = sites.with_ghosts(owned_fractions)
     facets = wall_facets(geometry.x[:, : body.dim], geometry.dofmaps[0], fractions, sites.cells)
     return body.total(float(facets.areas.sum())) / body.volume / body.length
 

@@ -83,6 +83,9 @@ class AllenCahn:
     def fields(self) -> dict[str, NDArray]:
         return self._look().on_sites()
 
+    def phase_fractions(self) -> Array:
+        return self.fields()["phase_fractions"]
+
     def variant_tractions(self, sites: NDArray[np.integer]) -> tuple[Array, Array]:
         view = self._look()
         return view.tractions(sites), view.fractions[sites]

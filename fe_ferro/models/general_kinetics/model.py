@@ -144,6 +144,9 @@ class GeneralKinetics:
             **({} if self.problem.case.film else self._charge.densities()),
         }
 
+    def phase_fractions(self) -> Array:
+        return self.pattern.fractions()
+
     def variant_tractions(self, sites: NDArray[np.integer]) -> tuple[Array, Array]:
         rows = sites.astype(np.int32)
         tractions = self._held.tractions_now(rows, self.time, self._stepper.history.wall_speed > 0)

@@ -36,6 +36,9 @@ class Walls(Protocol):
 
     def restore(self, state: State) -> None: ...
 
+    def phase_fractions(self) -> Array:
+        """Return that array of `fields`, without the cost of the others."""
+
     def variant_tractions(self, sites: NDArray[np.integer]) -> tuple[Array, Array]:
         """At some owned sites, by variant: minus the enthalpy, and the fraction.
 
