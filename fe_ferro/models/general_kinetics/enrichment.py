@@ -21,6 +21,13 @@ from fe_ferro.runtime.compilation import kernel
 _ANGLE, _FRACTION, _PRIMITIVE = range(3)
 
 
+def can_enrich(problem: WallProblem) -> bool:
+    """Say whether a wall's own field is set by the permittivity alone."""
+    case = problem.case
+    piezoelectric = case.mechanics is not None and any(case.material.constants.piezoelectric)
+    return case.film is None and not piezoelectric
+
+
 class Enrichment:
     def __init__(self, problem: WallProblem, stencil: Stencil, profile: Profile) -> None:
         body, self._stencil, self._profile = problem.body, stencil, profile

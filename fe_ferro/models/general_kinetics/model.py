@@ -18,7 +18,7 @@ from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
 from fe_ferro.models.general_kinetics.constants import COARSE, RESTORING, TOO_COARSE
 from fe_ferro.models.general_kinetics.contacts import contacts_of
 from fe_ferro.models.general_kinetics.energy import sharpening_energy, wall_energy
-from fe_ferro.models.general_kinetics.enrichment import Enrichment
+from fe_ferro.models.general_kinetics.enrichment import Enrichment, can_enrich
 from fe_ferro.models.general_kinetics.equation import walls_of
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
 from fe_ferro.models.general_kinetics.pattern import Pattern
@@ -54,7 +54,7 @@ class GeneralKinetics:
             WallAverage(problem, self.pattern, self._terms.walls.heights) if averaged else None
         )
         # In a conductor, free charge cancels a wall's own, cell by cell.
-        enriched = problem.case.film is None and not self._charge.conducts
+        enriched = can_enrich(problem) and not self._charge.conducts
         enrichment = Enrichment(problem, stencil, self._terms.profile) if enriched else None
         self._held = HeldFields(
             self._fields, self.pattern, sites, average, self._charge, enrichment

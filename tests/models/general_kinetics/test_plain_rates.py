@@ -107,7 +107,9 @@ def test_the_compiled_rates_are_the_plain_ones(symmetry, seed, restoring):
         angles[entry + 1] = -angles[entry]
     held, own = random.normal(0, 0.5, len(band.pairs)), random.uniform(0, 1, len(band.pairs))
     laws = TabulatedLaws([case.kinetics.law(a) for a in problem.crystal.wall_types], scales)
-    step = SuperStep(band, halo, Drive(held, 0 * held, own, 0.0), laws.limited(1e99, 1e99), terms)
+    step = SuperStep(
+        band, halo, Drive(held, 0 * held, own, 0.0, c.ANTICIPATION), laws.limited(1e99, 1e99), terms
+    )
     band.rates[:] = random.normal(0, 0.03 / TIME, len(angles))
     compiled = step.probe(TIME, angles).rates
 

@@ -46,7 +46,7 @@ def test_junctions_wait_for_a_millisecond(size, law):
     _, model = start(junction(size, law))
     for time in np.linspace(0, 1e-3, 101)[1:]:
         while model.time < time:
-            assert model.counts["steps"] < 3000
+            assert model.counts["steps"] < 1000
             model.step(time)
     print(f"{model.counts['steps']} steps")
     # Only the threshold keeps the closure domain from shrinking away.
@@ -71,4 +71,4 @@ def test_a_wall_in_deep_creep_keeps_its_speed_on_a_slow_ramp(peak):
     case = specimen.flat_wall(180, False, peak, (12, 4), 3.0).replace(ramp | {"time.end": rise})
     before, after = polarization_history(case, [0, rise])[0][:, 1]
     print(f"error {6 * (after - before) / 4 - 1:.2%}")
-    assert 6 * (after - before) == pytest.approx(4, rel=0.05)
+    assert 6 * (after - before) == pytest.approx(4, rel=0.02)

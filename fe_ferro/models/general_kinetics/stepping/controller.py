@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 MOST_ERROR = 2**0.5  # A step that is this much too long is still accepted.
-MOST_GROWTH = 2.0
+MOST_GROWTH = 4.0
 LEAST_SHARE = 0.1  # A rejected step is repeated at no less than this share of its length.
 
 

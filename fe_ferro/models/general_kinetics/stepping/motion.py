@@ -11,7 +11,7 @@ from fe_ferro.arrays import Array, Rows
 from fe_ferro.fem.body import Body
 from fe_ferro.models.general_kinetics.band.edges import SPACING
 from fe_ferro.models.general_kinetics.band.packing import Band
-from fe_ferro.models.general_kinetics.profile import FAR, Profile, fraction
+from fe_ferro.models.general_kinetics.profile import FAR, Profile, sine
 from fe_ferro.physics.crystal import POLAR_AXES
 from fe_ferro.runtime.compilation import kernel
 
@@ -57,7 +57,15 @@ def motion_of(
     weight = max(weight, 1e-12 if profile.double_well else 1.0)
     # Across a wall φ'² has π/4 of the integral of φ'.
     means = math.pi / 4 / weight * np.array([moves, departures, np.abs(sums[1:]).sum()])
-    return Motion(*peaks.tolist(), math.sqrt(squares / weight), *means.tolist())
+    return Motion._make([*peaks.tolist(), math.sqrt(squares / weight), *means.tolist()])
+
+
+@kernel(forceinline=True)
+def _share(angle: float, profile: Profile) -> float:
+    """Return the obstacle's φ. A double well is stretched onto it, so that its tails count too."""
+    if abs(angle) >= profile.edge:
+        return 1.0 if angle > 0 else 0.0
+    return 0.5 + 0.5 * sine(math.pi / 2 * angle / profile.edge)
 
 
 @kernel(allocates=False)
@@ -78,14 +86,16 @@ def _add_up(
             if not abs(angles[entry]) < FAR / 2:
                 peaks[:] = np.inf
                 return
-            before, after = fraction(band.angles[entry], profile), fraction(angles[entry], profile)
-            expected = fraction(band.angles[entry] + dt * band.rates[entry], profile)
+            start = band.angles[entry]
+            before, after = _share(start, profile), _share(angles[entry], profile)
+            expected = _share(start + dt * band.rates[entry], profile)
             mixed = (before + after) * (2 - before - after)
             if not mixed and after == expected:
                 continue
             x, y, z = gradients[entry, 0], gradients[entry, 1], gradients[entry, 2]
             slope = max(math.sqrt(x * x + y * y + z * z), 2 * profile.least_slope, 0.5)
-            move, departure = abs(after - before) / slope, (after - expected) / slope
+            scale = 4 / math.pi * profile.edge / slope
+            move, departure = abs(after - before) * scale, (after - expected) * scale
             peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], move / spacing)
             if not before:
                 # A variant that leaps in beyond its wall's edge would invite the next site too.
@@ -93,7 +103,7 @@ def _add_up(
                 peaks[1] = max(peaks[1], entered / spacing)
             if mixed > 0.5:
                 peaks[2] = max(peaks[2], spacing)
-            sums[0, 0] += volume * (mixed**2 if profile.double_well else mixed)  # φ'²
+            sums[0, 0] += volume * mixed  # This is φ'².
             sums[0, 1] += volume * move**2
             sums[0, 2] += volume * move
             sums[0, 3] += volume * abs(departure)

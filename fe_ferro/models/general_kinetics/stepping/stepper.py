@@ -25,14 +25,16 @@ from fe_ferro.models.general_kinetics.constants import (
     FALSE_TRACTION,
     FIELD_NOISE,
     IDLE_STIFFNESS,
-    MESH_NOISE,
+    JUNCTION_NOISE,
     MOST_NOISE,
     MOST_STAGES,
     NEGLIGIBLE_MOVE,
     RADIUS_MARGIN,
     SPEED_CHANGE,
     STEADY_CHANGE,
+    STEADY_LAG,
     SURFACE_FEEDBACK,
+    WALL_NOISE,
 )
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
 from fe_ferro.models.general_kinetics.pattern import Pattern
@@ -133,9 +135,8 @@ class Stepper:
         diffusion = pattern.stencil.halo.comm.allreduce(float(diffusion), op=max)
         # Under this drag, a step needs no tether and few stages.
         self._most_drag = 2 * self._feedback + (1 + terms.restoring) * diffusion / IDLE_STIFFNESS
-        peak = problem.peak_traction
-        noise = min(MESH_NOISE + FIELD_NOISE * feedback, MOST_NOISE * peak or math.inf)
-        self._false_traction = max(self._tolerance * FALSE_TRACTION * peak, noise)
+        self._peak, self._field_noise = problem.peak_traction, FIELD_NOISE * feedback
+        self._false_traction = 0.0
         self.history, self._radius = StepHistory(), 0.0
         self.counts = {"steps": 0, "rejected_steps": 0, "evaluations": 0}
 
@@ -144,9 +145,13 @@ class Stepper:
         self.counts["steps"] += 1
         with self._stopwatch("band"):
             band, halo = self._pattern.pack()
-        if not halo.comm.allreduce(len(band.sites)):
+        sites, junctions = halo.comm.allreduce(np.array([len(band.sites), (~band.plain).sum()]))
+        if not sites:
             self.history = StepHistory()
             return span
+        noise = (JUNCTION_NOISE if junctions else WALL_NOISE) + self._field_noise
+        noise = min(noise, MOST_NOISE * self._peak or math.inf)
+        self._false_traction = max(self._tolerance * FALSE_TRACTION * self._peak, noise)
         if not self.history.dt:
             self._start(band, halo, time, span)
         history, tick = self.history, math.ulp(time)
@@ -207,7 +212,7 @@ class Stepper:
         history = self.history
         needed = history.typical_speed / (DRAG_SHARE * self._false_traction)
         steepest = _quantised(max(needed, 1 / (self._most_drag * dt)))
-        top_speed = _quantised(2 * max(history.wall_speed, 2 * NEGLIGIBLE_MOVE / dt))
+        top_speed = _quantised(max(2 * history.wall_speed, NEGLIGIBLE_MOVE / dt / 2))
         laws = self._laws.limited(steepest, top_speed)
         is_cut = laws.steepest[:, -1].max() >= steepest
         mobility = steepest if is_cut else _quantised(min(history.mobility, steepest))
@@ -224,9 +229,14 @@ class Stepper:
             drag, allowed_traction = damping.resistance * motion.typical, self._false_traction
         else:
             drag, allowed_traction = 0.0, self._false_traction + damping.resistance * allowed
-        inertia = damping.tether * motion.net_departure
-        # These two grow as the step's square. The fourth root keeps their noise from the steps.
-        second_order = max(change / allowed, inertia / allowed_traction) ** 0.25
+        pull = damping.tether * motion.net_departure
+        # That pull averages out over a flicker, but holds back a wall that speeds up steadily.
+        # There it may shorten the next step, but no single step is repeated for it.
+        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 2
+        steady = STEADY_LAG * self._tolerance * damping.resistance * motion.mean
+        lag = min(pull / (steady + (STEADY_LAG + flicker) * self._false_traction), 2.0)
+        # These grow as the step's square. The fourth root keeps their noise from the steps.
+        second_order = max(change / allowed, pull / allowed_traction, lag) ** 0.25
         return max(second_order, drag / allowed_traction, motion.cells / self._cells)
 
     def _try(
