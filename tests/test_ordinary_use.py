@@ -165,10 +165,11 @@ def test_a_tip_switches_on_a_slow_ramp(run):
 
 
 @pytest.mark.slow
-def test_nuclei_that_cover_the_sample_give_no_switching_time(run):
-    assert "nuclei" in " ".join(check_case(case("nuclei-set-the-switching-time")).warnings)
+def test_nuclei_that_would_cover_the_sample_switch_it_at_the_speed_of_their_walls(run):
+    """By Avrami's law, 60 discs cover half of (100 µm)² at a radius of 6.1 µm."""
+    speed = np.exp(-3e5 / (2 * 0.26 * 0.8e5 - 12e-3 / 8e-6))
     summary = run("nuclei-set-the-switching-time").summary
-    assert "switching_time" not in summary and "own volume" in " ".join(summary["warnings"])
+    assert summary["switching_time"] == pytest.approx(6.06e-6 / speed, rel=0.1)
 
 
 @pytest.mark.slow

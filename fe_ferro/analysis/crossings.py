@@ -9,8 +9,6 @@ from fe_ferro.arrays import Array
 type Figures = dict[str, float | str]  # in place of a figure, the reason why there is none
 
 ROUND_OFF = 1e-9
-MOSTLY_NUCLEI = 0.8  # of the way to a crossing: beyond this the walls have no say in it
-MOST_KICK = 0.25  # of the source's peak: the jump that nuclei may give a capacitor's voltage
 
 
 def rises(values: Array) -> Array:

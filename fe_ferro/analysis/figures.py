@@ -90,7 +90,7 @@ def _figures(response: Response) -> Figures:
 def _relaxes(response: Response) -> NDArray[np.bool_]:
     """Return which steps follow so soon on a jump that p is still stretching in its domains."""
     time, relaxation = response.time, response.relaxation_time
-    edges = [(t, t) for t in (0.0, *time[1:][np.diff(response.nuclei) > 0])]
+    edges = [(0.0, 0.0)]
     for pulse in pulses_of(response):
         edges += [(pulse.start, pulse.rise_end), (pulse.fall, pulse.end)]
     relaxes = np.zeros(len(time) - 1, dtype=bool)
@@ -103,12 +103,8 @@ def _relaxes(response: Response) -> NDArray[np.bool_]:
 def _peak_current(response: Response, clock: Array) -> Figures:
     """Return the greatest current of the walls, and the time of `clock` at which it flows."""
     p = response.polarization
-    moves = np.abs(np.diff(p) - response.by_nuclei(p))
-    moves[_relaxes(response)] = 0
-    # Without a trace, a nucleus's jump shares its row with the walls' motion.
-    flowing, mixed = moves > 1e-3 * moves.max(initial=0), np.diff(response.nuclei) > 0
-    if 4 * np.sum(flowing & mixed) < np.sum(flowing):
-        moves[mixed] = 0
+    # In a stored run of release 0.1.0, p can jump between two rows of one time.
+    moves = np.where((np.diff(response.time) > 0) & ~_relaxes(response), np.abs(np.diff(p)), 0)
     if moves.sum() <= ROUND_OFF:
         return {}
     travel = np.append(0, np.cumsum(moves))

@@ -3,15 +3,7 @@
 import numpy as np
 
 from fe_ferro.analysis.ceramic import ceramic_figures
-from fe_ferro.analysis.crossings import (
-    MOST_KICK,
-    MOSTLY_NUCLEI,
-    ROUND_OFF,
-    Figures,
-    at,
-    bracket,
-    rises,
-)
+from fe_ferro.analysis.crossings import ROUND_OFF, Figures, at, bracket, rises
 from fe_ferro.analysis.response import Response
 from fe_ferro.arrays import Array
 from fe_ferro.drive.waveforms import SAME_TIME
@@ -35,7 +27,7 @@ def last_cycle(response: Response) -> Response | None:
         ROUND_OFF * period, SAME_TIME * time[-1]
     ):
         return None
-    # Nuclei that fire at the very start belong to the period before.
+    # A second row at the very start belongs to the period before.
     return response.since(start + max(1e-11 * period, 2 * SAME_TIME * time[-1]))
 
 
@@ -50,30 +42,20 @@ def loop_figures(response: Response) -> Figures:
     found = _coercive(loop)
     # A sample that stays poled has no loop, and "Pr = 0" would say the opposite.
     zeros = _zero_loads(loop)
-    if loop.kick > MOST_KICK:
-        found["remanent_polarization"] = "nuclei that appear at once swing the capacitor's voltage"
-    elif zeros and (opening := _half_opening(p, zeros)) > 1e-6 * np.abs(p).max():
+    if zeros and (opening := _half_opening(p, zeros)) > 1e-6 * np.abs(p).max():
         found["remanent_polarization"] = opening
     if cycle is not None:
         area, gap = float(np.trapezoid(loop.field, p)), abs(p[-1] - p[0])
         found |= {"loop_area": max(area, 0.0), "loop_gap": gap} | ceramic_figures(cycle)
         if area < -1e-6 * np.abs(loop.field).max() * np.abs(p).max():
-            found["loop_area"] = "the sample gave up energy: nuclei collapsed, or it still relaxes"
+            found["loop_area"] = "the sample gave up energy: it still relaxes"
     if loop.strain is not None:
         found["strain_range"] = float(np.ptp(loop.strain))
     return found
 
 
-def jump_at_zero_load(response: Response) -> float:
-    """The most that nuclei change p by as the load passes zero, where sites are armed again."""
-    loop = last_cycle(response) or response
-    assert loop.drive is not None
-    at_zero = np.abs(loop.drive[1:]) < _ZERO_LOAD * np.abs(loop.drive).max()
-    return float(np.abs(loop.by_nuclei(loop.polarization)[at_zero]).max(initial=0))
-
-
 def _zero_loads(loop: Response) -> Reversals | None:
-    """The first of each passage: nuclei that fire later can pull a capacitor back to zero."""
+    """Return the first zero of each passage: switching can pull a capacitor back to zero."""
     drive = loop.drive
     assert drive is not None
     # Between pulses a capacitor discharges, but never quite to zero.
@@ -89,8 +71,6 @@ def _coercive(loop: Response) -> Figures:
         return {"coercive_field": "p does not pass zero in both directions"}
     if "frequency" not in loop.load and any(_is_on_a_plateau(loop, place) for place in zeros):
         return {"coercive_field": "p passes zero while the load is level; sweep it in a triangle"}
-    if np.abs(loop.by_nuclei(p)).max() > MOSTLY_NUCLEI * np.ptp(p) / 2:
-        return {"coercive_field": "nuclei that appear at once take p to zero by their own volume"}
     spreads = (np.ptp([at(field, place) for place in _last_passage(s * p)]) for s in (1, -1))
     resolution = float(max(*(bracket(field, place) for place in zeros), *spreads))
     found: Figures = {"coercive_field_resolution": resolution}
@@ -129,7 +109,7 @@ def _last_reversals(values: Array) -> Reversals | None:
 def _last_passage(values: Array) -> Array:
     """The places where values rise through zero on their last way from low to high.
 
-    Nuclei that fire against the load can take p through zero and back, on either branch.
+    A grain that switches back can take p through zero again, on either branch.
     """
     side = 1 * (values > values.max() / 2) - (values < values.min() / 2)
     far, places = np.flatnonzero(side), rises(values)

@@ -11,6 +11,8 @@ from fe_ferro.drive.terminals import terminals
 from fe_ferro.errors import InputError
 
 _COMPONENTS = (("xx", "xy", "xz"), ("xy", "yy", "yz"), ("xz", "yz", "zz"))
+# A value of the current spans at least this share of the range of p, or that of the run's length.
+_LEAST_CHANGE, _LEAST_TIME = 0.004, 0.0004
 _AT_ONCE = 1e-11  # Earlier releases rounded the history's times by up to this share.
 
 
@@ -18,7 +20,7 @@ _AT_ONCE = 1e-11  # Earlier releases rounded the history's times by up to this s
 class Response:
     """The rows of the history and of the trace, along the load's axis, in SI.
 
-    Two rows at one time are the states before and after nuclei appear.
+    Two rows at one time are the states before and after sites fire.
 
     Attributes:
         load: the case's table of the field, the film or the driven electrode; else [mechanics].
@@ -88,25 +90,14 @@ class Response:
 
     @property
     def current(self) -> tuple[Array, Array]:
-        """The times between rows, and dp/dt there without the jumps that nuclei make."""
-        lasts = np.diff(self.time) > 0
-        times = (self.time[1:] + self.time[:-1])[lasts] / 2
-        return times, np.diff(self.polarization)[lasts] / np.diff(self.time)[lasts]
-
-    @property
-    def kick(self) -> float:
-        """Behind a resistor, the most that nuclei pull the voltage back, over the source's peak."""
-        if self.voltage is None or self.source_voltage is None or not self.source_voltage.any():
-            return 0.0
-        jumps, solved = self.by_nuclei(self.polarization), np.flatnonzero(self.has_fields)
-        firings = np.flatnonzero(jumps)
-        after = np.searchsorted(solved, firings + 1).clip(1, len(solved) - 1)
-        falls = np.sign(jumps[firings]) * -np.diff(self.voltage[solved])[after - 1]
-        return float(falls.max(initial=0) / np.abs(self.source_voltage).max())
-
-    def by_nuclei(self, values: Array) -> Array:
-        """Of the change between each two rows, what nuclei made by appearing."""
-        return np.where((np.diff(self.time) == 0) & (np.diff(self.nuclei) > 0), np.diff(values), 0)
+        """Times between rows, and dp/dt there, over enough rows to hide the noise of one step."""
+        time, p, rows = self.time, self.polarization, [0]
+        change, wait = _LEAST_CHANGE * np.ptp(p), _LEAST_TIME * np.ptp(time)
+        for row in range(1, len(time)):
+            elapsed = time[row] - time[rows[-1]]
+            if elapsed > wait or (elapsed > 0 and abs(p[row] - p[rows[-1]]) > change):
+                rows.append(row)
+        return (time[rows][1:] + time[rows][:-1]) / 2, np.diff(p[rows]) / np.diff(time[rows])
 
     def time_above(self, values: Array, level: float) -> float:
         low, high = np.sort([values[:-1], values[1:]], axis=0)

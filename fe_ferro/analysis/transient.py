@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from fe_ferro.analysis.crossings import (
-    MOSTLY_NUCLEI,
-    ROUND_OFF,
-    Figures,
-    at,
-    bracket,
-    rises,
-)
+from fe_ferro.analysis.crossings import ROUND_OFF, Figures, at, bracket, rises
 from fe_ferro.analysis.pulses import Pulse, pulses_of, pund_pulses, time_under_load
 from fe_ferro.analysis.response import Response
 from fe_ferro.analysis.switching_laws import EXPONENTS, kai_fit, nls_fit
@@ -53,8 +46,6 @@ class Transient:
         if half is None:
             reached = f"{max(self.progress.max(), 0):.1%}"
             return {"switching_time": f"only {reached} of the sample has switched, not half"}
-        if self._share_of_nuclei(half) > MOSTLY_NUCLEI:
-            return {"switching_time": "the nuclei's own volume is most of what has switched"}
         if at(times, np.ceil(half)) <= 0:
             return {"switching_time": "the sample has switched before its load sets in"}
         found: Figures = {"switching_time_resolution": bracket(times, half)}
@@ -94,9 +85,7 @@ class Transient:
         first = np.searchsorted(times, self.onset, side="right") - 1
         rows = slice(max(first, 0), np.searchsorted(times, pulse.fall, side="right"))
         times, progress = times[rows] - self.onset, np.maximum.accumulate(self.progress[rows])
-        # Nuclei that fire as the load rises belong to the start.
-        jumps = self.response.by_nuclei(self.progress)[rows.start :][: len(times) - 1]
-        start = max(progress[0], 0) + jumps[times[1:] <= pulse.rise_end - self.onset].sum()
+        start = max(progress[0], 0)
         levels = start + np.array([_ENDS, 1 - _ENDS]) * (progress[-1] - start)
         if np.sum((levels[0] < progress) & (progress < levels[1])) < _FEWEST_ROWS:
             return "the sample switches in too few steps to show a shape"
@@ -104,12 +93,6 @@ class Transient:
         chosen = np.array([at(times, rises(progress - level)[0]) for level in steps])
         chosen = np.maximum(chosen, 1e-12 * chosen[-1])
         return chosen, np.interp(chosen, times, progress), float(start)
-
-    def _share_of_nuclei(self, half: float) -> float:
-        """How much of the way to one half was the volume of the nuclei themselves."""
-        left = 0.5 - self.progress[: int(np.ceil(half))]
-        start = np.flatnonzero(left >= 0.99 * left.max())[-1]  # any before then have collapsed
-        return float(self.response.by_nuclei(self.progress)[start : len(left)].sum() / left.max())
 
     def _place(self, level: float) -> float | None:
         places = rises(self.progress - level)

@@ -18,6 +18,7 @@ ADDED_KEYS: dict[str, Any] = {
     "material.symmetry": "tetragonal",
     "mechanics.boundaries": ["outer boundary"],
     "mesh.periodic": [],
+    "nucleation.placement": "cells",
     "nucleation.shape": "ellipse",
     "phase_field.strong_field": False,
     "phase_field.traction": "local",

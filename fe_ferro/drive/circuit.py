@@ -27,6 +27,8 @@ class SeriesResistor:
         capacitance: c, with the domains held.
         voltage: at the start of the step.
         mean_rise, end_rise: over that.
+        beside: a current that flows beside the one that each method is given.
+        beside_charge: the charge that it drew in the last step.
     """
 
     source: Waveform
@@ -35,6 +37,8 @@ class SeriesResistor:
     capacitance: float = 0.0
     mean_rise: float = 0.0
     end_rise: float = 0.0
+    beside: Current = Current()
+    beside_charge: float = 0.0
     _time: float = 0.0
     _dt: float = math.inf
 
@@ -47,7 +51,7 @@ class SeriesResistor:
 
     def relaxation(self, current: Current) -> tuple[float, float]:
         """1 + g, by which walls divide the voltage, and the time constant R C / (1 + g)."""
-        gain = 1 + self.resistance * current.conductance
+        gain = 1 + self.resistance * (current.conductance + self.beside.conductance)
         return gain, self.resistance * self.capacitance / gain
 
     def solve(self, time: float, dt: float, current: Current) -> None:
@@ -57,14 +61,15 @@ class SeriesResistor:
         # Not time + dt itself, which round-off may put past a jump.
         last = self.source.value_before(min(time + dt, self.source.next_corner(time)))
         bend = 2 * (first - 2 * middle + last)
-        a = first - self.voltage - self.resistance * current.start
-        b = last - first - bend - self.resistance * current.trend * dt
+        a = first - self.voltage - self.resistance * (current.start + self.beside.start)
+        b = last - first - bend - self.resistance * (current.trend + self.beside.trend) * dt
         w = _lagged_powers(dt / tau)
         self.end_rise = (a * w[0] + b * w[1] + 2 * bend * w[2]) / gain
         self.mean_rise = (a * w[1] + b * w[2] + 2 * bend * w[3]) / gain
         self._time, self._dt = time, dt
 
     def finish_step(self) -> None:
+        self.beside_charge = self._dt * self.beside.at(self._dt / 2, self.mean_rise)
         self.voltage += self.end_rise
         self.mean_rise = self.end_rise = 0.0
 
@@ -74,8 +79,9 @@ class SeriesResistor:
         source = self.source
         span = min(source.next_corner(time) - time, source.longest_step / 100) / 2
         ahead = source.value(time + span) if span < math.inf else source.value(time)
-        slope = (ahead - source.value(time)) / span - self.resistance * current.trend
-        gap = source.value(time) - self.voltage - self.resistance * current.start
+        start, trend = current.start + self.beside.start, current.trend + self.beside.trend
+        slope = (ahead - source.value(time)) / span - self.resistance * trend
+        gap = source.value(time) - self.voltage - self.resistance * start
         return abs(gap - tau * slope) / gain
 
 

@@ -18,7 +18,9 @@ HALF_TIME = 3e-9 / WALL_SPEED  # the wall starts at a quarter of 12 nm
 EPSILON_E = 2200 * 8.8541878e-12 * 1e7
 PLATE = ("field.direction=[0,0,1]", "initial.direction=[0,0,-1]")
 PLATE_WALL = (*PLATE, "initial.domains.0.direction=[0,0,1]")
-# A site at one end sends a wall from 120 nm to the middle of a strip of 1,200 nm.
+# A site at one end sends a wall to the middle of a strip of 1,200 nm. For the first 120 nm, the
+# tension takes 1e5 J/m³ off the load's 1.04e6.
+STRIP_TIME = 120e-9 / 9.4 + 480e-9 / 10.4
 STRIP = """
 mesh = { size = ["1200 nm", "100 nm"] }
 material = { preset = "BaTiO3-isotropic" }
@@ -154,7 +156,7 @@ def test_square_pund_has_charges_and_a_switching_time_but_no_coercive_field(tmp_
     linear = 0.2 * EPSILON_E
     charges = {"P": 2 * P0 + linear, "U": linear, "N": -2 * P0 - linear, "D": -linear}
     assert summary["pund"] == pytest.approx(charges | {"switched": 2 * P0}, rel=1e-5)
-    assert summary["switching_time"] == pytest.approx(480e-9 / (1e-5 * 2 * P0 * 2e6), rel=0.04)
+    assert summary["switching_time"] == pytest.approx(STRIP_TIME, rel=0.04)
     assert "coercive_field" not in summary and "level" in summary["omitted"]["coercive_field"]
     assert not summary["warnings"]
 
@@ -165,7 +167,8 @@ def test_triangular_pund_has_charges_and_a_coercive_field(tmp_path):
     assert [summary["pund"][name] for name in "PUND"] == pytest.approx(
         [2 * P0, 0, -2 * P0, 0], abs=1e-6
     )
-    expected = math.sqrt((1.01e5 / 0.52) ** 2 + 480e-9 * 2e12 / (P0 * 1e-5))
+    resolved = 1e5 / 0.52 + math.sqrt(120e-9 * 2e12 / (P0 * 1e-5))
+    expected = math.sqrt(resolved**2 + 480e-9 * 2e12 / (P0 * 1e-5))
     assert summary["coercive_field"] == pytest.approx(expected, rel=0.02)
 
 
@@ -192,7 +195,7 @@ def test_no_load_of_plateaus_gives_its_height_as_the_coercive_field(tmp_path, ro
     summary = run(tmp_path, *table(tmp_path, rows), "output.samples=1", text=STRIP).summary
     assert not summary.keys() & {"coercive_field", "apparent_coercive_field", "pund"}
     if len(rows) < 16:
-        assert summary["switching_time"] == pytest.approx(480e-9 / 10.4, rel=0.04)
+        assert summary["switching_time"] == pytest.approx(STRIP_TIME, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -200,12 +203,11 @@ def test_no_load_of_plateaus_gives_its_height_as_the_coercive_field(tmp_path, ro
     [
         (["field.amplitude=-20 kV/cm"], ["points along initial.direction", "No nucleation site"]),
         (["nucleation.threshold_traction=2e6"], ["below nucleation.thr", "No nucleation site"]),
-        (["nucleation.radius=700 nm"], ["can cover 58%", "own volume switched 58%"]),
         (["kinetics=none", "field.amplitude=0.2 kV/cm", "nucleation.threshold_traction=0"],
-         ["too weak", "subcritical"]),
+         ["too weak", "subcritical", "did not switch"]),
         (["mesh.size=[800 nm, 800 nm]", "nucleation.sites=[[0, 0]]", "nucleation.radius=200 nm",
           "field.amplitude=0.5 kV/cm", "nucleation.threshold_traction=0"],
-         ["subcritical", "Every nucleus collapsed"]),
+         ["subcritical", "did not switch"]),
     ],
 )  # fmt: skip
 def test_a_run_that_cannot_switch_by_its_walls_says_why(tmp_path, overrides, words):
@@ -229,18 +231,12 @@ def test_a_load_that_moves_no_wall_is_warned_of_before_and_after_the_run(tmp_pat
     assert "too weak" in before and "did not move" in after
 
 
-def test_nuclei_that_reverse_the_sample_themselves_give_no_coercive_field(tmp_path):
-    load = ("field.waveform=triangle", "field.frequency=100 kHz", "nucleation.radius=700 nm")
-    summary = run(tmp_path, *load, "output.samples=1", text=STRIP).summary
-    assert "coercive_field" not in summary and "nuclei" in summary["omitted"]["coercive_field"]
-
-
-def test_nuclei_that_collapse_in_every_cycle_give_no_negative_loss(tmp_path):
+def test_nuclei_that_grow_in_no_cycle_give_no_negative_loss(tmp_path):
     small = ("mesh.size=[800 nm, 800 nm]", "nucleation.sites=[[0, 0]]", "nucleation.radius=200 nm")
     load = ("field.waveform=triangle", "field.frequency=100 kHz", "field.amplitude=0.5 kV/cm")
     weak = ("nucleation.threshold_traction=2e4", "output.samples=1")
     summary = run(tmp_path, *small, *load, *weak, text=STRIP).summary
-    assert summary.get("loop_area", 0) >= 0 and "collapsed" in summary["warnings"][-1]
+    assert summary.get("loop_area", 0) >= 0 and "did not switch" in summary["warnings"][-1]
 
 
 FILM = """
@@ -265,7 +261,7 @@ wall_energy_180 = 0.005
 def test_a_built_in_voltage_shifts_the_loop_by_its_own_value(tmp_path, built_in):
     load = ("film.waveform=triangle", "film.frequency=100 kHz", f"film.built_in_voltage={built_in}")
     summary = run(tmp_path, *load, text=FILM).summary
-    expected = 1e-8 * math.sqrt((1e7 / 0.46) ** 2 + 48e-9 * 8e13 / (0.23 * 1e-8))
+    expected = 1e-8 * math.sqrt((1e7 / 0.46) ** 2 + 60e-9 * 8e13 / (0.23 * 1e-8))
     assert summary["coercive_voltage"] == pytest.approx(expected, rel=0.01)
     assert summary["coercive_field"] == pytest.approx(expected / 1e-8, rel=0.01)
     assert summary["imprint_voltage"] == pytest.approx(-built_in, abs=2e-3)
@@ -278,24 +274,7 @@ def test_a_film_that_switches_fully_has_twice_p0_in_p_less_u(tmp_path, voltage):
     summary = run(tmp_path, *load, text=FILM).summary
     assert summary["pund"]["switched"] == pytest.approx(np.sign(voltage) * 0.46, rel=1e-6)
     assert summary["pund"]["U"] == pytest.approx(30 * 8.8541878e-12 * voltage / 1e-8, rel=1e-6)
-    assert summary["switching_time"] == pytest.approx(48e-9 / (1e-8 * 0.46 * 2e8), rel=0.02)
-
-
-@pytest.mark.parametrize(("radius", "warned"), [("16 nm", True), ("9 nm", False)])
-def test_nuclei_that_swing_a_capacitors_voltage_are_warned_of(tmp_path, radius, warned):
-    film = f"""
-        mesh = {{ size = ["70 nm", "70 nm"] }}
-        material = {{ preset = "HZO" }}
-        phase_field = {{ wall_width = "8 nm" }}
-        film = {{ thickness = "10 nm", voltage = "4 V", waveform = "triangle", frequency = 1e4 }}
-        circuit = {{ resistance = "50 ohm", area = "2500 um^2" }}
-        initial = {{ direction = [0, 0, -1] }}
-        nucleation = {{ sites = [[3.5e-8, 3.5e-8]], radius = "{radius}" }}
-        time = {{ cycles = 1.25 }}
-    """
-    summary = run(tmp_path, text=film).summary
-    assert any("capacitor's voltage" in text for text in summary["warnings"]) == warned
-    assert ("remanent_polarization" in summary["omitted"]) == warned
+    assert summary["switching_time"] == pytest.approx(60e-9 / (1e-8 * 0.46 * 2e8), rel=0.02)
 
 
 @pytest.mark.parametrize("samples", [1, 5, 1000])
@@ -310,7 +289,7 @@ def test_pund_without_gaps_does_not_depend_on_the_rows(tmp_path, samples):
 
 
 def test_pund_behind_a_resistor_has_the_remanence_of_its_gaps(tmp_path):
-    """Nuclei fire one by one as a pulse rises, and pull the capacitor back through zero."""
+    """Nuclei fire one by one as a pulse rises, and the capacitor discharges slowly."""
     film = """
         mesh = { size = ["120 nm", "120 nm"] }
         material = { preset = "HZO" }
@@ -329,13 +308,3 @@ def test_pund_behind_a_resistor_has_the_remanence_of_its_gaps(tmp_path):
     """
     summary = run(tmp_path, text=film).summary
     assert summary["remanent_polarization"] == pytest.approx(0.229, rel=1e-6)
-
-
-@pytest.mark.parametrize(("threshold", "warned"), [(1e7, True), (5e7, False)])
-def test_nuclei_that_fire_as_the_load_passes_zero_are_warned_of(tmp_path, threshold, warned):
-    """Under a dead layer, the poled film's own field has a traction of 3.9e7 J/m³."""
-    load = ("film.waveform=triangle", "film.frequency=100 kHz", "film.voltage=6")
-    layer = 'film.dead_layer={thickness="1 nm",relative_permittivity=27}'
-    rule = f"nucleation.threshold_traction={threshold}"
-    summary = run(tmp_path, *load, layer, rule, text=FILM).summary
-    assert any("passes zero, nuclei" in text for text in summary["warnings"]) == warned

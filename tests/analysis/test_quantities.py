@@ -124,10 +124,10 @@ def test_no_switching_time_if_it_is_not_reached_or_falls_between_two_rows(folder
     assert "switching_time" not in pulsed(folder_of, time, avrami(time), {})
 
 
-def test_the_jump_of_a_new_nucleus_is_not_the_peak_current(folder_of):
-    time = np.linspace(0, 1e-8, 501)
-    fraction = np.where(time > 0, 0.1 + 0.9 * avrami(time), 0)
-    found = pulsed(folder_of, time, fraction, {}, nuclei=4 * (time > 0))
+def test_the_jump_of_a_nucleus_in_a_released_run_is_not_the_peak_current(folder_of):
+    time, fired = np.append(0, np.linspace(0, 1e-8, 501)), np.arange(502) > 0
+    fraction = np.where(fired, 0.1 + 0.9 * avrami(time), 0)
+    found = pulsed(folder_of, time, fraction, {}, nuclei=4 * fired)
     assert found["peak_current_density"] == pytest.approx(1.8 * P0 * np.sqrt(2 / np.e) / 2e-9, 1e-3)
 
 

@@ -86,23 +86,20 @@ def covered(centres, radii):
 
 @pytest.mark.slow
 def test_random_nuclei_follow_avrami(tmp_path):
-    """These discs cover 8.5 % at the start, so the plain fit of Avrami's own curve gives 1.5."""
     case = random_nuclei()
     result = ff.Simulation(case).run(tmp_path / "out", quiet=True)
     times, fractions = result.history["t"][1:], result.history["switched_fraction"][1:]
-    radii = RADIUS + SPEED * times
+    radii = SPEED * times
     random, sites = np.random.default_rng(0), check_case(case).findings.nucleation_points
-    samples = [covered(SIDE * random.random((COUNT, 2)), [RADIUS, *radii]) for _ in range(40)]
+    samples = [covered(SIDE * random.random((COUNT, 2)), [0, *radii]) for _ in range(40)]
     expected = theory.avrami_fraction(COUNT / SIDE**2, radii)
     kai, scatter = result.summary["kai"], np.std(samples, axis=0)[1:]
     exponents = [kai_fit(times, sample[1:], sample[0])["exponent"] for sample in samples]
     assert (np.abs(fractions - expected) < 3 * scatter + 0.005).all()
     assert fractions == pytest.approx(covered(sites, radii), abs=0.01)
-    start = float(theory.avrami_fraction(COUNT / SIDE**2, RADIUS))
-    levels = start + (1 - start) * np.linspace(0.01, 0.99, 100)
-    reached = (SIDE * np.sqrt(-np.log1p(-levels) / (np.pi * COUNT)) - RADIUS) / SPEED
-    ideal = kai_fit(reached, levels, start)
-    assert ideal["exponent"] == pytest.approx(1.5, abs=0.02)
+    levels = np.linspace(0.01, 0.99, 100)
+    ideal = kai_fit(SIDE * np.sqrt(-np.log1p(-levels) / (np.pi * COUNT)) / SPEED, levels)
+    assert ideal["exponent"] == pytest.approx(2, abs=0.02)
     assert np.mean(exponents) == pytest.approx(ideal["exponent"], abs=0.1)
     assert np.std(exponents) < 0.2
     assert kai["exponent"] == pytest.approx(ideal["exponent"], abs=3 * np.std(exponents))

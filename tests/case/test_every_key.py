@@ -83,7 +83,10 @@ SPREAD = f"{ALIKE}; disorder.grain_spread=0.3"
 SMOOTH = "disorder={spread=0.3, correlation_length=2 nm}"
 FACTOR = f"{ALIKE}; disorder.regions=[{{region='1', factor=2}}]"
 UNPOLED = f"{LAWS}; mesh.size=[12 nm, 12 nm]; initial={{unpoled=5 nm}}"
-SITES = "mesh.size=[9 nm, 7 nm]; initial.domains=[]; nucleation={count=2, threshold_traction=1e5}"
+SITES = (
+    "mesh.size=[9 nm, 7 nm]; initial.domains=[]; "
+    "nucleation={count=2, radius=3 nm, threshold_traction=1e5}"
+)
 RANDOM_SITES = f"{SITES}; nucleation.attempt_rate=1e12"
 PULSE = "field.waveform=pulse; field.duration=5 ps"
 TRIANGLE = "field.waveform=triangle; field.frequency=2e10"
@@ -232,6 +235,7 @@ KEYS = [
     ),
     (f"{SITES}; nucleation.count=none; nucleation.density=2e16", "nucleation.density=6e16"),
     (SITES, "nucleation.count=1; nucleation.where=electrodes; nucleation.seed=1"),
+    (SITES, "nucleation.placement=cells"),
     (SITES, "nucleation.shape=needle; nucleation.radius=2.7 nm; nucleation.aspect_ratio=1.5"),
     (f"{SITES}; {TRIANGLE}", "nucleation.threshold_traction=2e5; nucleation.threshold_spread=0.3"),
     (RANDOM_SITES, "nucleation.attempt_rate=2e12; nucleation.activation_traction=1e6"),

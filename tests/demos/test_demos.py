@@ -13,6 +13,7 @@ from demos.cases import (
     history,
     measured_law,
 )
+from fixtures.nuclei import nucleus_radius
 from scipy.integrate import solve_ivp
 from scipy.special import ellipk
 
@@ -63,8 +64,8 @@ def test_allen_cahn_inclusion_flanks_move_as_the_travelling_wave():
 
 def test_pulse_grows_discs_by_the_creep_law():
     case = demo("pulse", "mesh.size=[70 um, 70 um]", "nucleation.count=2")
-    times = np.linspace(0.2e-3, 0.8e-3, 4)
-    radii = theory.circle_radius(measured_law, 2 * P0 * 1.5e5, WALL_ENERGY, 8e-6, times - 5e-6)
+    times = np.linspace(0.3e-3, 1.2e-3, 4)
+    radii = nucleus_radius(measured_law, 2 * P0 * 1.5e5, WALL_ENERGY, 8e-6, times - 5e-6)
     expected = covered(check_case(case).findings.nucleation_points, radii, 70e-6)
     assert (history(case, times)[:, 2] + 1) / 2 == pytest.approx(expected, abs=0.02)
 
@@ -80,8 +81,8 @@ def test_loops_have_the_coercive_field_of_a_growing_disc(tmp_path):
 
     half_switched.terminal = True
     path = solve_ivp(
-        lambda field, radius: measured_law(2 * P0 * field - WALL_ENERGY / radius) / ramp,
-        (4e4 / (2 * P0), 3.5e5), [4e-6], events=half_switched, rtol=1e-8, atol=0,
+        lambda field, r: measured_law(2 * P0 * field - WALL_ENERGY / r.clip(min=4e-6)) / ramp,
+        (4e4 / (2 * P0), 3.5e5), [0.0], events=half_switched, rtol=1e-8, atol=1e-15,
     )  # fmt: skip
     assert summary["coercive_field"] == pytest.approx(path.t_events[0][0], rel=0.01)
     assert summary["remanent_polarization"] == pytest.approx(P0, rel=1e-6)
@@ -127,7 +128,7 @@ def test_own_geometry_has_the_capacitance_of_a_strip_and_switches_under_it():
     capacitance = 2 * PERMITTIVITY * ellipk(modulus**2) / ellipk(1 - modulus**2)
     charge = simulation.model.means().fields.charge_densities[0]
     assert (charge - P0) * 24e-9 == pytest.approx(-0.4 * capacitance, rel=0.02)
-    simulation.step()
+    advanced(simulation, 0.2e-9)
     assert simulation.switched_fraction() > 0.03
 
 

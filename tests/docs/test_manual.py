@@ -149,9 +149,9 @@ def test_the_meshing_pages_capacitor_runs(tmp_path, monkeypatch):
     [
         # At √3 times the threshold of 3.8 kV/cm, needles fire in a grain of any orientation.
         ("ceramics", "loop", "coercive_field", 5e4, 6.6e5),
-        # Discs grow at 39 mm/s from six sites. Half the film is theirs after 0.98 µs if they
-        # start as random points, and after 0.45 µs if they start at 15 nm and never meet.
-        ("films", "capacitor", "switching_time", 4.5e-7, 9.8e-7),
+        # Discs grow at 39 mm/s from six sites. Half the film is theirs after 0.84 µs if they
+        # never meet, and after 1.45 µs if they lie in two clusters.
+        ("films", "capacitor", "switching_time", 8.4e-7, 1.45e-6),
     ],
 )
 def test_a_guides_first_case_switches(tmp_path, monkeypatch, page, folder, figure, low, high):

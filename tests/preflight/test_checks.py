@@ -43,7 +43,10 @@ def test_a_plate_has_no_limit_on_zeta():
 
 def test_nucleation_in_a_plate_adds_no_charged_wall():
     specimen = Specimen(zeta=1e3)
-    sections = {"initial": {"direction": [0, 0, -1]}, "nucleation": {"count": 2}}
+    sections = {
+        "initial": {"direction": [0, 0, -1]},
+        "nucleation": {"count": 2, "radius": 2 * WIDTH},
+    }
     across = check_case(specimen.case((6, 6), field=field(specimen, [0, 0, 1], 5), **sections))
     assert across.findings.variants.tolist() == [[False] * 4 + [True] * 2]
     with pytest.raises(InputError, match="wall_width"):

@@ -178,7 +178,8 @@ def test_sites_fit_a_pulse_as_discs_do_and_also_trace_a_loop(tmp_path):
     times = [
         run(c, tmp_path / str(k)).summary["switching_time"] for k, c in enumerate((discs, sites))
     ]
-    assert times[1] == pytest.approx(times[0], rel=0.01)
+    speed = sites.kinetics.law(180).velocity(2 * 0.229 * 2e8 - 0.05 / (16 * NM))
+    assert times[1] == pytest.approx(times[0] + 16 * NM / speed, rel=0.01)
     wave = {"thickness": 10 * NM, "waveform": "table", "file": tmp_path / "wave.csv"}
     loop = {"film": wave, "time.end": 625e-6}
     assert "saturates" in check_case(discs.replace(loop)).warnings[0]

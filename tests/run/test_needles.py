@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from demos.cases import demo
+from fixtures.nuclei import fire_at_full_size
 from scipy.spatial import KDTree
 
 import fe_ferro as ff
@@ -19,6 +20,7 @@ def needles(size, direction, symmetry="tetragonal", width=WIDTH, nucleation=None
     """One site in the middle, and a field that reverses `direction`. `size` is in 100 nm."""
     material = {"spontaneous_polarization": P0, "relative_permittivity": 1e6, "symmetry": symmetry}
     rule = {"shape": "needle", "walls": "180", "sites": [[WIDTH * x / 2 for x in size]]}
+    rule["radius"] = 2 * WIDTH
     keys = {
         "mesh": {"size": [WIDTH * x for x in size]} | sections.pop("mesh", {}),
         "material": material | {"wall_energy_180": 12e-3},
@@ -36,7 +38,7 @@ def reversed_sites(case):
     """The sites, in l from the middle, their grains, and where the first firing reversed p."""
     problem, model = start(case)
     before = model.fields()["polarization"]
-    model.jump()
+    fire_at_full_size(model)
     sites = problem.body.sites
     turned = np.einsum("si,si->s", before, model.fields()["polarization"]) < 0
     return sites.points - np.array(case.mesh.size) / (2 * WIDTH), sites.grain, turned, before
@@ -53,13 +55,13 @@ def test_a_needle_runs_along_the_polar_axis_from_end_to_end_of_its_own_grain(sym
     grains = {"orientations": "random", "seed": 2}
     mesh = {"shape": "polycrystal", "grains": 2}
     case = needles(
-        size, [0.3, 1, 0], symmetry, nucleation={"radius": 1.3 * WIDTH}, mesh=mesh, grains=grains
+        size, [0.3, 1, 0], symmetry, nucleation={"radius": 1.4 * WIDTH}, mesh=mesh, grains=grains
     )
     points, grain, turned, p = reversed_sites(case)
     (own,) = np.unique(grain[turned])
     axis = p[turned][0, : len(size)] / np.linalg.norm(p[turned][0, : len(size)])
     radius = np.linalg.norm(points - np.outer(points @ axis, axis), axis=1)
-    assert (turned == ((radius < 1.3) & (grain == own))).all()
+    assert (turned == ((radius < 1.4) & (grain == own))).all()
 
 
 AT_A_VERTEX = [
@@ -76,13 +78,13 @@ def test_a_needle_threads_like_grains_as_it_does_one_crystal(size, periodic):
     turn = 0 if periodic else 25
     grains = {"orientations": [[turn + 90 * k, 0, 0] for k in range(8)], "transmission_angle": 1}
     mesh = {"shape": "polycrystal", "grains": 8, "periodic": periodic}
-    case = needles(size, [0, 1, 0], nucleation={"radius": WIDTH}, mesh=mesh, grains=grains)
+    case = needles(size, [0, 1, 0], nucleation={"radius": 1.1 * WIDTH}, mesh=mesh, grains=grains)
     points, grain, turned, _ = reversed_sites(case)
     axis = np.array([-np.sin(np.radians(turn)), np.cos(np.radians(turn)), 0])[: len(size)]
     radius = np.linalg.norm(points - np.outer(points @ axis, axis), axis=1)
     threaded = np.isin(grain, grain[turned & (radius < 0.5)])
     threaded &= KDTree(points).query(points, 2)[0][:, 1] > 0  # walls lie on grains that it grazes
-    assert len(set(grain[turned])) > 1 and not turned[radius > 1.3].any()
+    assert len(set(grain[turned])) > 1 and not turned[radius > 1.4].any()
     assert turned[threaded & (radius < 0.7)].all()
     assert np.diff(np.sort(points[turned] @ axis)).max() < 0.5
     assert np.ptp(points[turned] @ axis) > 0.97 * size[1]
@@ -92,11 +94,11 @@ def test_a_needle_threads_like_grains_as_it_does_one_crystal(size, periodic):
 def test_a_needle_bends_into_the_next_grain_if_its_wall_can_pass(angle, passes):
     mesh = {"layers": [{"side": "ymax", "thickness": 6 * WIDTH}]}
     grains = {"orientations": [[0, 0, 0], [30, 0, 0]], "transmission_angle": angle}
-    case = needles((14, 6), [0, 1, 0], nucleation={"radius": WIDTH}, mesh=mesh, grains=grains)
+    case = needles((14, 6), [0, 1, 0], nucleation={"radius": 1.1 * WIDTH}, mesh=mesh, grains=grains)
     points, grain, turned, _ = reversed_sites(case)
     beyond = (grain == 1) & (points[:, 1] > 3.01)
     across = (points - [0, 3]) @ [np.cos(np.pi / 6), np.sin(np.pi / 6)]
-    assert (turned == (passes & (abs(across) < 1)))[beyond].all()
+    assert (turned == (passes & (abs(across) < 1.1)))[beyond].all()
 
 
 def test_a_needle_through_a_plate_is_a_disc():
@@ -107,28 +109,34 @@ def test_a_needle_through_a_plate_is_a_disc():
 @pytest.mark.parametrize("angle", [0, 20])
 def test_a_needle_crosses_a_periodic_cell_once(angle):
     sections = {"mesh": {"periodic": ["x", "y"]}, "grains": {"orientations": [[angle, 0, 0]]}}
-    case = needles((16, 10), [0, 1, 0], nucleation={"radius": WIDTH, "sites": [[0, 0]]}, **sections)
+    case = needles(
+        (16, 10), [0, 1, 0], nucleation={"radius": 1.1 * WIDTH, "sites": [[0, 0]]}, **sections
+    )
     problem, model = start(case)
-    model.jump()
+    fire_at_full_size(model)
     # Slanted, its two ends pass each other, and each has a round cap.
-    area = 2 * 10 / np.cos(np.radians(angle)) + np.pi * bool(angle)
+    area = 2.2 * 10 / np.cos(np.radians(angle)) + 1.21 * np.pi * bool(angle)
     assert model.means().variant_fractions[3] == pytest.approx(area / 160, rel=0.03)
 
 
-def test_a_needle_between_electrodes_grows_where_an_ellipse_collapses():
-    """At 4 kV/cm in BaTiO3: the needle's two neutral walls move at the speed of their law."""
+def test_a_needle_between_electrodes_grows_where_an_ellipse_cannot():
+    """At 4 kV/cm in BaTiO3: the needle's two neutral walls move at the speed of their law.
+
+    Within its defect it also pays for those walls, with Γ/radius.
+    """
     sections = {"material": {"preset": "BaTiO3-isotropic"}, "field": None}
     sections["electrodes"] = [
         {"boundary": "ymin", "voltage": 0.32},
         {"boundary": "ymax", "voltage": 0},
     ]
-    time, speed, fractions = 1e-6, 1e-6 * 2 * P0 * 4e5, []
+    time, speed, fractions = 2e-6, 1e-6 * 2 * P0 * 4e5, []
     for shape in ("needle", "ellipse"):
         case = needles((12, 8), [0, -1, 0], nucleation={"shape": shape}, **sections)
         simulation = ff.Simulation(case)
         while simulation.model.time < time:
-            simulation.step()
+            simulation.step(time)
         fractions.append(simulation.switched_fraction())
+    time -= 2 * WIDTH / (speed - 1e-6 * 12e-3 / (2 * WIDTH))
     assert fractions == pytest.approx([(4 + 2 * speed * time / WIDTH) / 12, 0], abs=0.003)
 
 
@@ -149,15 +157,14 @@ def message_of(**options):
 @pytest.mark.parametrize(
     ("width", "radius", "expected"),
     [
-        (4, None, "refused: .* too great for grains"),
+        (4, 1.5, "refused: .* too great for grains"),
         (1.6, 1.6, "^phase_field.wall_width .* too great for grains"),
         (1, 6, "refused: .* fits no grain"),
         (1, 3.2, "^nucleation.radius: .* does not fit a typical grain"),
-        (1, 0.8, "too small to hold a domain"),
     ],
 )
 def test_check_gives_sizes_that_work(width, radius, expected):
-    rule = {"radius": radius and radius * WIDTH}
+    rule = {"radius": radius * WIDTH}
     message = message_of(width=width * WIDTH, nucleation=rule)
     assert re.search(expected, message)
     advice = dict(re.findall(r'\.(\w+) = "([^"]+)"', message.partition("Set ")[2]))
@@ -172,4 +179,3 @@ def test_check_says_what_bounds_the_width():
     facts = dict(check_case(demo("butterfly")).facts)
     assert "averaged: no limit" in facts["ζ"]
     assert "grain's diameter, 7.9 l" in facts["wall width l"]
-    assert facts["wall width l"].endswith("the nuclei's radius, 1.1 l")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import tomli_w
+from fixtures.nuclei import fire_at_full_size
 from launching import fe_ferro
 from scipy import stats
 
@@ -26,7 +27,7 @@ def keys(nucleation, load=None, **sections):
         "kinetics": dict.fromkeys(walls, LINEAR),
         "field": {"direction": [0, 0, 1], "amplitude": 1e7} | (load or {}),
         "initial": {"direction": [0, 0, -1]},
-        "nucleation": nucleation,
+        "nucleation": {"radius": 2 * WIDTH} | nucleation,
         "time": {"end": 1e-9},
     } | sections
 
@@ -43,12 +44,12 @@ def firing_times(case, inserting=True):
     """Run to the end. Without `inserting`, sites fire but leave nothing to disturb the others."""
     problem, model = start(case)
     if not inserting:
-        model.walls.insert_domain = lambda *arguments: None
+        model.nucleator.nuclei.add = lambda nuclei: None
     nucleator, times = model.nucleator, []
     while model.time < case.time.end:
         nucleator.fire()
         times += [model.time] * (nucleator.count - len(times))
-        model.step(min(case.time.end, nucleator.next_check()))
+        model.step(case.time.end)
     return np.array(times), model
 
 
@@ -123,7 +124,7 @@ def test_a_nucleus_has_its_area_and_the_energy_of_its_wall(model):
     rule = {"sites": [["9 nm", "9 nm"]], "radius": "6 nm", "threshold_traction": 0}
     case = plate(rule, {"amplitude": 1e4}, model=model, mesh={"size": ["18 nm", "18 nm"]})
     problem, state = start(case)
-    state.jump()
+    fire_at_full_size(state)
     means = state.means()
     assert means.variant_fractions[4] * 18**2 == pytest.approx(np.pi * 6**2, rel=0.03)
     assert means.wall_energy * 18e-9**2 == pytest.approx(2 * np.pi * 6e-9 * 12e-3, rel=0.03)
@@ -131,10 +132,11 @@ def test_a_nucleus_has_its_area_and_the_energy_of_its_wall(model):
 
 @pytest.mark.parametrize(("walls", "variant"), [("any", 0), ("180", 2)])
 def test_a_nucleus_takes_the_favoured_variant_and_lies_along_its_jump(walls, variant):
-    rule = CENTRE | {"radius": "2 nm", "aspect_ratio": 2.5, "walls": walls, "threshold_traction": 0}
-    case = plate(rule, {"direction": [2, 1, 0]}, initial={"direction": [0, -1, 0]})
+    rule = {"sites": [[8e-9, 8e-9]], "aspect_ratio": 2.5, "walls": walls, "threshold_traction": 0}
+    sections = {"initial": {"direction": [0, -1, 0]}, "mesh": {"size": ["16 nm", "16 nm"]}}
+    case = plate(rule, {"direction": [2, 1, 0]}, **sections)
     problem, model = start(case)
-    model.jump()
+    fire_at_full_size(model)
     inside = model.fields()["phase_fractions"][:, variant] > 0.5
     spreads, axes = np.linalg.eigh(np.cov(problem.body.sites.points[inside].T))
     jump = [0.5**0.5] * 2 if walls == "any" else [0, 1]
@@ -147,7 +149,7 @@ def test_a_nucleus_stays_in_its_grain():
     rule = {"count": 1, "where": "grain-boundaries"}
     grains = turned_about_z(3) | {"transmission_angle": 0}
     problem, model = start(plate(rule, mesh=mesh, grains=grains))
-    model.jump()
+    fire_at_full_size(model)
     switched = model.fields()["phase_fractions"][:, 4] > 0
     assert len(set(problem.body.sites.grain[switched])) == 1
 
@@ -175,7 +177,7 @@ def test_sites_on_grain_boundaries_lie_between_two_grains():
 
 def test_sites_at_electrodes_reach_the_film_under_a_dead_layer():
     case = plate(
-        {"density": "1 /nm", "where": "electrodes", "radius": "2 nm", "walls": "180"},
+        {"density": "1 /nm", "where": "electrodes", "radius": "2.1 nm", "walls": "180"},
         mesh={"size": ["6 nm", "12 nm"], "layers": [{"side": "ymax", "thickness": "4 nm"}]},
         dielectrics=[{"region": "layer", "relative_permittivity": 2200}],
         field=None,
@@ -185,16 +187,16 @@ def test_sites_at_electrodes_reach_the_film_under_a_dead_layer():
     problem, model = start(case)
     assert len(problem.nucleation_points) == 12
     assert set(np.round(problem.nucleation_points[:, 1] * 1e9, 6)) == {0, 16}
-    model.jump()
+    fire_at_full_size(model)
     heights = problem.body.sites.points[model.fields()["variant"] == 3, 1] * WIDTH * 1e9
     assert (heights.min(), heights.max()) == pytest.approx((0, 12), abs=1e-6)
-    assert abs(heights - 6).min() > 3.9
+    assert abs(heights - 6).min() > 3.8
 
 
 @pytest.mark.parametrize(("radius", "grows"), [("2 nm", False), ("2.7 nm", True)])
-def test_the_check_warns_of_just_those_nuclei_that_shrink(radius, grows):
+def test_the_check_warns_of_just_those_nuclei_that_cannot_grow(radius, grows):
     """The critical radius is Γ/f = 2.3 nm."""
-    case = plate(CENTRE | {"radius": radius, "threshold_traction": 0}, time={"end": 3e-9})
+    case = plate(CENTRE | {"radius": radius, "threshold_traction": 0}, time={"end": 6e-9})
     assert any("subcritical" in warning for warning in check_case(case).warnings) != grows
     assert firing_times(case)[1].mean_polarization()[2] == pytest.approx(P0 if grows else -P0)
 
@@ -252,18 +254,25 @@ def test_one_and_two_ranks_fire_alike(model, tmp_path):
         pytest.param({"waveform": "sine", "frequency": 1e6}, 0.4e-6, marks=pytest.mark.slow),
     ],
 )
-def test_a_site_whose_nucleus_collapsed_fires_again_as_the_load_rises(load, end):
+def test_a_nucleus_waits_until_the_load_can_make_it_grow(load, end):
     """In the plane, the nucleus's own field makes it need more than the default threshold."""
     rule = {"sites": [["5 nm", "6 nm"]], "radius": "2.5 nm", "walls": "180"}
     sections = {"mesh": {"size": ["10 nm", "12 nm"]}, "initial": {"direction": [0, -1, 0]}}
     field = {"direction": [0, 1, 0], "amplitude": 3e7} | load
     times, model = firing_times(plate(rule, field, time={"end": end}, **sections))
-    assert len(times) > 1 and model.mean_polarization()[1] == pytest.approx(P0)
+    assert len(times) == 1 and model.mean_polarization()[1] == pytest.approx(P0)
 
 
-def test_a_collapsed_site_tries_once_more_when_the_load_has_stopped_rising():
-    """Γ/R is 4.8e6 J/m³. A subcritical try is not repeated, but the peak is only just enough."""
-    rule = {"sites": [[0, 0]], "radius": "2.5 nm", "threshold_traction": 4.5e6}
-    load = {"waveform": "pulse", "rise_time": 1e-6, "amplitude": 4.92e6 / 0.52}
-    case = plate(rule, load, mesh={"size": ["5 nm", "5 nm"]}, time={"end": 2e-6})
-    assert firing_times(case)[0] == pytest.approx([4.5 / 4.92 * 1e-6, 1e-6], rel=0.005)
+def test_a_site_whose_resolved_nucleus_collapsed_fires_again_as_the_load_rises():
+    """Here the nucleus is erased by hand, once the mesh has taken it over."""
+    rule = CENTRE | {"threshold_traction": 4.2e6}
+    load = {"waveform": "pulse", "rise_time": 1e-6, "amplitude": 2e7}
+    problem, model = start(plate(rule, load, time={"end": 1e-6}))
+    while not model.nucleator.count or model.nucleator.nuclei.parts:
+        model.jump()
+        model.step(1e-6)
+    every, erased = np.arange(problem.body.sites.owned), model.time
+    model.insert_domain(every, np.full(len(every), 5), np.full(len(every), 50.0))
+    while not model.jump():
+        model.step(1e-6)
+    assert model.time == pytest.approx(1.1 * erased, rel=0.015)

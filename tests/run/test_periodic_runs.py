@@ -224,9 +224,14 @@ def polycrystal(**changes):
         grains={"orientations": "random"},
         field=field(specimen, [0, 1, 0], 2.5),
         initial={"direction": [0, -1, 0]},
-        nucleation={"sites": [[0, 0], [14 * WIDTH, 6 * WIDTH]], "count": 2, "walls": "180"},
+        nucleation={
+            "sites": [[0, 0], [14 * WIDTH, 6 * WIDTH]],
+            "count": 2,
+            "walls": "180",
+            "radius": 2 * WIDTH,
+        },
         disorder={"spread": 0.2, "correlation_length": 3 * WIDTH},
-        time={"end": 0.6 * WIDTH / (MOBILITY * specimen.barrier)},
+        time={"end": 3 * WIDTH / (MOBILITY * specimen.barrier)},
         output={"frames": 0, "samples": 4},
     )
     grains = {"mesh.shape": "polycrystal", "mesh.grains": 4}

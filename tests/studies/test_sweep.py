@@ -123,19 +123,20 @@ def test_a_value_stays_text_in_the_table(tmp_path):
 
 
 def test_the_coercive_field_of_a_linear_wall_goes_as_the_root_of_frequency(strip, tmp_path):
-    """A nucleus at one end sends a wall the 480 nm to the middle, at 2 p0 M E."""
+    """A nucleus at one end sends a wall of little tension the 600 nm to the middle."""
     overrides = [
         "kinetics.wall_180={law=linear, mobility=1e-5}",
         "field={direction=[0,0,1], amplitude=20 kV/cm, waveform=triangle}",
         "initial={direction=[0,0,-1]}",
         "nucleation={sites=[[0, 5e-8]], radius=120 nm, walls='180', threshold_traction=1e4}",
+        "material.wall_energy_180=1e-4",
         "time={cycles=1.25}",
         "output.samples=none",
     ]
     record = sweep(strip, "field.frequency=100 kHz,400 kHz", tmp_path / "sweep", overrides)
     for run in record["runs"]:
         ramp, start = 4 * 2e6 * run["value"], 1e4 / 0.52
-        expected = math.sqrt(start**2 + 480e-9 * ramp / (0.26 * 1e-5))
+        expected = math.sqrt(start**2 + 600e-9 * ramp / (0.26 * 1e-5))
         assert run["coercive_field"] == pytest.approx(expected, rel=0.03)
     power = record["fits"]["coercive_field_against_frequency"]
     assert power["exponent"] == pytest.approx(0.5, abs=0.02)

@@ -11,10 +11,11 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from demos.cases import DEMOS, P0, WALL_ENERGY, covered, demo, history, measured_law
+from fixtures.nuclei import nucleus_radius
 from scipy.spatial.transform import Rotation
 
 import fe_ferro as ff
-from fe_ferro import Simulation, theory
+from fe_ferro import Simulation
 from fe_ferro.mesh.files.writing import write_mesh
 from fe_ferro.mesh.meshing import build_mesh
 from fe_ferro.preflight.checks import check_case
@@ -55,12 +56,12 @@ def test_allen_cahn_switches_in_a_time_inverse_to_the_field(merz):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("field", "end"), [(1.2e5, 4e-3), (5e5, 0.16e-3)], ids=["creep", "power"])
+@pytest.mark.parametrize(("field", "end"), [(1.2e5, 5e-3), (5e5, 0.2e-3)], ids=["creep", "power"])
 def test_many_nuclei_switch_like_a_union_of_discs(field, end):
     changes = ["nucleation.count=30", "field.rise_time=0", "phase_field.wall_width=3.5 um"]
     case = demo("pulse", *changes, f"field.amplitude={field}")
     times = np.linspace(0, end, 21)[1:]
-    radii = theory.circle_radius(measured_law, 2 * P0 * field, WALL_ENERGY, 7e-6, times)
+    radii = nucleus_radius(measured_law, 2 * P0 * field, WALL_ENERGY, 8e-6, times)
     expected = covered(check_case(case).findings.nucleation_points, radii, 200e-6)
     found = (history(case, times)[:, 2] + 1) / 2
     assert expected[0] < 0.2 and expected[-1] > 0.9
@@ -100,9 +101,9 @@ def three_grains(model, orientations, folder, turn=0.0):
         field={"direction": turning.apply([0.6, 0.8, 0]).tolist(), "amplitude": "200 kV/cm"},
         initial={"direction": turning.apply([0, -1, 0]).tolist()},
         nucleation={"sites": (sites @ plane.T).tolist(), "radius": "2 nm", "threshold_traction": 1},
-        time={"end": "0.1 ns"},
+        time={"end": "0.3 ns"},
     )
-    found = history(case, np.linspace(0, 0.1e-9, 6))
+    found = history(case, np.linspace(0, 0.3e-9, 6))
     assert np.linalg.norm(found[-1] - found[1]) > 0.05
     return found @ turning.as_matrix()
 

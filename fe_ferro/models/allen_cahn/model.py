@@ -3,12 +3,14 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fe_ferro.arrays import Array
+from fe_ferro.arrays import Array, Rows
 from fe_ferro.case.sections.kinetic_laws import Linear
+from fe_ferro.drive.circuit import SeriesResistor
 from fe_ferro.fields.electric_conditions import ElectricConditions
 from fe_ferro.fields.means import Means
 from fe_ferro.models.allen_cahn import pattern, validity
@@ -49,6 +51,8 @@ class AllenCahn:
         self._axes: list[int] = []
         self._step = FIRST_STEP
         self._view: View | None = None
+        self.resistor: SeriesResistor | None = None
+        self._sharp: tuple[Rows, Array] | None = None
         self._write(pattern.initial_polarization(problem))
 
     def step(self, until: float) -> None:
@@ -74,14 +78,21 @@ class AllenCahn:
     def mean_polarization(self) -> Array:
         sites = self._body.sites
         volumes = sites.volumes * (sites.grain[: sites.owned] >= 0) / self._body.volume
-        mean = self._body.comm.allreduce(volumes @ self._polarization()[sites.node[: sites.owned]])
+        mean = self._body.comm.allreduce(volumes @ self._shown()[sites.node[: sites.owned]])
         return mean * self.problem.scales.polarization
 
     def means(self) -> Means:
-        return self._look().means()
+        means = self._look().means()
+        if self._sharp is None:
+            return means
+        body, (sites, change), shown = self._body, self._sharp, self._sharp_view().means()
+        fractions = (
+            means.variant_fractions + body.total(body.sites.volumes[sites] @ change) / body.volume
+        )
+        return replace(shown, variant_fractions=fractions, wall_energy=means.wall_energy)
 
     def fields(self) -> dict[str, NDArray]:
-        return self._look().on_sites()
+        return (self._look() if self._sharp is None else self._sharp_view()).on_sites()
 
     def phase_fractions(self) -> Array:
         return self.fields()["phase_fractions"]
@@ -90,8 +101,22 @@ class AllenCahn:
         view = self._look()
         return view.tractions(sites), view.fractions[sites]
 
+    def tractions_by_voltage(self, sites: Rows) -> Array:
+        raise NotImplementedError("an Allen-Cahn case has no circuit")
+
+    def wall_profile(self, distances: Array, angle: int) -> Array:
+        assert self.problem.scales.sextic is not None
+        return pattern.wall_profile(self.problem.scales.sextic, distances, angle)
+
+    def show_sharp_domains(self, sites: Rows, change: Array) -> None:
+        self._sharp = (sites, change) if self._body.comm.allreduce(int(change.any())) else None
+
     def insert_domain(
-        self, sites: NDArray[np.integer], variants: NDArray[np.integer], distances: Array
+        self,
+        sites: NDArray[np.integer],
+        variants: NDArray[np.integer],
+        distances: Array,
+        widen: bool = True,
     ) -> None:
         body, sextic = self._body, self.problem.scales.sextic
         assert sextic is not None
@@ -135,6 +160,30 @@ class AllenCahn:
     def _polarization(self) -> Array:
         return self.equations.unknowns.polarization(self._course.values)
 
+    def _shown(self) -> Array:
+        """Return p on the owned nodes, with the sharp domains."""
+        p = self._polarization()
+        if self._sharp is None:
+            return p
+        every, (sites, change) = self._body.sites, self._sharp
+        gains = change.clip(min=0)
+        turned = np.einsum("sv,svi->si", gains, self.problem.axes[every.grain[sites]])
+        turned -= gains.sum(axis=1, keepdims=True) * p[every.node[sites]]
+        return p + pattern.on_nodes(self._body, sites, turned)
+
+    def _sharp_view(self) -> View:
+        """Solve for the fields with the sharp domains, by a solver that leaves the steps' alone."""
+        values, p = self._started().values.copy(), self._shown()
+        values[self.equations.unknowns.of("polarization")[: len(p)]] = p[:, self._axes]
+        with self._timed("looking"):
+            if self._looker is None:
+                self._looker = Stepper(
+                    self.equations, self.time_unit, dict(self.counts), self.timings
+                )
+            values = self._looker.start(values, self.time).values
+            self._view = None  # The views share the equations' function.
+            return View(self.equations, self._averager, values, self.time)
+
     def _write(self, p: Array) -> None:
         """Give the owned nodes a new polarization."""
         self._lay_out(pattern.live_axes(self.problem, p))
@@ -150,6 +199,7 @@ class AllenCahn:
         self._axes = axes
         self.equations = Equations(self.problem, self._conditions, axes)
         self._stepper = Stepper(self.equations, self.time_unit, self.counts, self.timings)
+        self._looker: Stepper | None = None
         self._averager = Averager(self.equations)
         self._course = Course(*np.zeros((3, self.equations.unknowns.owned)))
 

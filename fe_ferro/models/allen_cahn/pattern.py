@@ -55,12 +55,17 @@ def noise(node_ids: NDArray[np.int64], seed: int) -> Array:
 
 def with_domain(sextic: Sextic, p: Array, axes: Array, distances: Array) -> Array:
     """Turn p to `axes` where the distance is positive, through a 180° or a 90° wall."""
-    a4 = sextic.coefficients[3]
     opposed = np.clip(-np.einsum("ij,ij->i", p, axes), 0, 1)
-    share = opposed * _profile(distances, 2, a4) + (1 - opposed) * _profile(
-        distances, math.sqrt(8 * sextic.h90), a4 / (32 * sextic.h90)
-    )
-    return p + share[:, None] * (axes - p)
+    reversing, turning = (wall_profile(sextic, distances, angle) for angle in (180, 90))
+    return p + (opposed * reversing + (1 - opposed) * turning)[:, None] * (axes - p)
+
+
+def wall_profile(sextic: Sextic, distances: Array, angle: int) -> Array:
+    """Return the share of its way that p has gone, at signed distances from a neutral wall."""
+    a4 = sextic.coefficients[3]
+    if angle == 180:
+        return _profile(distances, 2, a4)
+    return _profile(distances, math.sqrt(8 * sextic.h90), a4 / (32 * sextic.h90))
 
 
 def _profile(distances: Array, slope: float, sixth_order: float) -> Array:

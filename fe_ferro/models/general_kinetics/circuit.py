@@ -164,13 +164,6 @@ class CircuitCoupling:
         self._loads, self._last_dt = self._loads_at_end(time, dt).tolist(), dt
         resistor.finish_step()
 
-    def insert(self, sites: Rows, change: Array, time: float) -> None:
-        """New domains take their charge from the capacitor at once."""
-        body = self._problem.body
-        charge = np.vdot(body.sites.volumes[sites, None] * self._by_voltage(sites, time), change)
-        self._add_charge(body.comm.allreduce(float(charge)) * self._charge_unit)
-        self._current, self._last_dt = self._current._replace(trend=0.0), 0.0
-
     def with_readings(self, means: FieldMeans, time: float) -> FieldMeans:
         """Between electrodes, voltages are taken over the counter-electrode."""
         resistor, problem = self._resistor, self._problem

@@ -115,10 +115,11 @@ class HeldFields:
             self.hold_ahead(time, 0.0)
         return self.fields.tractions(sites, strengths)
 
-    def look(self, time: float) -> FieldView:
-        """The fields of the pattern as it is."""
-        sites = union(self._stale, self._pattern.sites)
+    def look(self, time: float, sharp: Rows, change: Array) -> FieldView:
+        """Return the fields of the present pattern, with this change at the `sharp` sites."""
+        sites = union(union(self._stale, self._pattern.sites), sharp)
         fractions = self._pattern.fractions(sites)
+        fractions[np.searchsorted(sites, sharp)] += change
         correction = self._correction(sites, self._pattern.values[:, :, ANGLE])
         return self.fields.look(sites, fractions, self.fields.strengths(time), correction)
 

@@ -22,7 +22,7 @@ from fe_ferro.models.general_kinetics.enrichment import Enrichment
 from fe_ferro.models.general_kinetics.equation import walls_of
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
 from fe_ferro.models.general_kinetics.pattern import Pattern
-from fe_ferro.models.general_kinetics.profile import ANGLE, FAR, make_profile
+from fe_ferro.models.general_kinetics.profile import ANGLE, FAR, fractions_of, make_profile
 from fe_ferro.models.general_kinetics.rates import Terms
 from fe_ferro.models.general_kinetics.stabilisation import film_guards
 from fe_ferro.models.general_kinetics.stepping.stepper import StepHistory, Stepper
@@ -67,6 +67,8 @@ class GeneralKinetics:
             problem, self._terms, self.pattern, self._held, self._stopwatch, self._circuit
         )
         self._view: FieldView | None = None
+        self.resistor = shared.resistor
+        self._sharp: tuple[Rows, Array] = np.empty(0, np.int32), np.empty((0, len(problem.crystal)))
         self._paint_initial_domains()
         self._restart()
 
@@ -112,12 +114,14 @@ class GeneralKinetics:
         self._check_resolution()
 
     def mean_polarization(self) -> Array:
-        body = self.problem.body
-        return body.comm.allreduce(self._dipole) / body.volume * self.problem.scales.polarization
+        body, (sites, change) = self.problem.body, self._sharp
+        sharp = nodal_operators.polarization_of(self._axes, self._grains[sites], change)
+        dipole = self._dipole + body.sites.volumes[sites] @ sharp
+        return body.comm.allreduce(dipole) / body.volume * self.problem.scales.polarization
 
     def means(self) -> Means:
         problem, body, unit = self.problem, self.problem.body, self.problem.scales.traction
-        fractions = body.comm.allreduce(body.sites.volumes @ self.pattern.fractions()) / body.volume
+        fractions = body.comm.allreduce(body.sites.volumes @ self._shown_fractions()) / body.volume
         energy, fields = (
             wall_energy(problem, self.pattern, self._terms) * unit,
             self._look().means(),
@@ -132,7 +136,7 @@ class GeneralKinetics:
         return Means(self.mean_polarization(), fractions, energy, fields)
 
     def fields(self) -> dict[str, NDArray]:
-        fractions = self.pattern.fractions()
+        fractions = self._shown_fractions()
         polarization = nodal_operators.polarization_of(self._axes, self._grains, fractions)
         fields = self._look().on_sites()
         if self.problem.disorder is not None:
@@ -152,17 +156,36 @@ class GeneralKinetics:
         tractions = self._held.tractions_now(rows, self.time, self._stepper.history.wall_speed > 0)
         return tractions * self.problem.scales.traction, self.pattern.fractions(rows)
 
+    def tractions_by_voltage(self, sites: Rows) -> Array:
+        # Tractions are at most quadratic in the voltage, so a wide difference is exact.
+        assert self.resistor is not None
+        scales, strengths = self.problem.scales, self._fields.strengths(self.time)
+        volts = self.resistor.source.peak or scales.voltage
+        change = volts / scales.voltage * np.eye(len(strengths))[self.problem.terminals[0]]
+        above, below = (self._fields.tractions(sites, strengths + c) for c in (change, -change))
+        return (above - below) * scales.traction / (2 * volts)
+
+    def wall_profile(self, distances: Array, angle: int) -> Array:
+        angles = np.outer(self.problem.scales.heights[angle] ** 0.5 * distances, [1, -1])
+        rows = np.arange(len(angles), dtype=np.int32)
+        return fractions_of(angles, rows, self._terms.profile)[:, 0]
+
+    def show_sharp_domains(self, sites: Rows, change: Array) -> None:
+        self._sharp, self._view = (sites, change), None
+
     def insert_domain(
-        self, sites: NDArray[np.integer], variants: NDArray[np.integer], distances: Array
+        self,
+        sites: NDArray[np.integer],
+        variants: NDArray[np.integer],
+        distances: Array,
+        widen: bool = True,
     ) -> None:
         order = np.argsort(sites)
         rows = sites[order].astype(np.int32)
         changing = self.pattern.with_boundaries(union(rows, self.pattern.sites))
-        before, fractions = self._dipole_at(changing), self.pattern.fractions(changing)
-        self.pattern.paint(rows, variants[order], distances[order], self._local_fields)
+        before, fields = self._dipole_at(changing), self._local_fields if widen else None
+        self.pattern.paint(rows, variants[order], distances[order], fields)
         self._dipole += self._dipole_at(changing) - before
-        if self._circuit:
-            self._circuit.insert(changing, self.pattern.fractions(changing) - fractions, self.time)
         self._held.note(changing)
         self._held.hold_ahead(self.time, 0.0)
         self._stepper.history, self._view = StepHistory(), None
@@ -253,10 +276,15 @@ class GeneralKinetics:
         polarization = nodal_operators.polarization_of(self._axes, self._grains[sites], fractions)
         return self.problem.body.sites.volumes[sites] @ polarization
 
+    def _shown_fractions(self) -> Array:
+        fractions, (sites, change) = self.pattern.fractions(), self._sharp
+        fractions[sites] += change
+        return fractions
+
     def _look(self) -> FieldView:
         if self._view is None:
             with self._stopwatch("fields"):
-                self._view = self._held.look(self.time)
+                self._view = self._held.look(self.time, *self._sharp)
         return self._view
 
     def _check_resolution(self) -> None:

@@ -89,4 +89,5 @@ class ResolvedCase(Case):
     def ignored_keys(self) -> Iterator[tuple[str, str]]:
         yield from super().ignored_keys()
         if self.nucleation and not (self.nucleation.count or self.nucleation.density):
-            yield "nucleation.where", "does nothing without density or count; remove it"
+            for key in ("nucleation.where", "nucleation.placement"):
+                yield key, "does nothing without density or count; remove it"

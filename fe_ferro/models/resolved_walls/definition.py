@@ -124,7 +124,7 @@ class ResolvedDefinition(ModelDefinition[ResolvedCase]):
         if walls:
             warnings += switching.about_direction(case, axis, grains.rotations, domains.variants)
         warnings += switching.about_nuclei(case, sample.dim, tractions)
-        warnings += switching.about_cover(case, sample, grains, points, axis, peak)
+        warnings += switching.about_sites(case, len(points), sample, spacing)
         facts = self._facts(survey, walls, tractions, spacing)
         crossed = None
         if (rule := case.nucleation) is not None:

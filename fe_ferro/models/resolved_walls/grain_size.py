@@ -20,11 +20,6 @@ def check_sizes(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) -> lis
     """Refuse walls that fill the grains, and needles that fit none. Return any warnings."""
     rule, width = case.nucleation, case.phase_field.wall_width
     warnings = []
-    if rule is not None and (radius := rule.semi_axes(width)[0]) < width:
-        warnings.append(
-            "nucleation.radius is below the wall width, too small to hold a domain. Set "
-            f'nucleation.radius = "{format_quantity(2 * width, "m")}", or {_narrower(radius / 2)}.'
-        )
     if case.disorder and (case.disorder.correlation_length or width) < width:
         warnings.append(
             "disorder.correlation_length is below the wall width, so walls average the "
@@ -43,7 +38,7 @@ def check_sizes(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) -> lis
         if typical < _FILLED * width and case.phase_field.traction == "averaged":
             raise InputError(finding)
         warnings.append(finding + ".")
-    if needles and 2 * radius > typical:
+    if rule is not None and needles and 2 * (radius := rule.semi_axes(width)[0]) > typical:
         cure = f'Set nucleation.radius = "{rounded_down(typical / 4)}"'
         if typical / 4 < 1.01 * width:
             cure += f" and {_narrower(typical / _ADVISED)}"
@@ -55,7 +50,7 @@ def check_sizes(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) -> lis
             )
         warnings.append(
             f"nucleation.radius: {needle} does not fit a typical grain, of "
-            f"{format_quantity(typical, 'm')}, and switches it whole. {cure}."
+            f"{format_quantity(typical, 'm')}, and would switch it whole. {cure}."
         )
     return warnings
 
@@ -66,8 +61,6 @@ def bounds_on_width(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) ->
     lengths = {"the sample's shortest side": float(np.ptp(sample.points, axis=0).min())}
     if len(grains.rotations) > 1:
         lengths = {"a typical grain's diameter": _diameters(sample, grains)[0]}
-    if case.nucleation is not None:
-        lengths["the nuclei's radius"] = case.nucleation.semi_axes(width)[0]
     return [f"{name}, {length / width:.3g} l" for name, length in lengths.items()]
 
 

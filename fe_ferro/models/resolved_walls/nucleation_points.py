@@ -1,6 +1,7 @@
-"""Where the nucleation sites lie. Serial, so the rank count cannot matter."""
+"""Where the nucleation sites lie. That follows from the geometry, and not from the mesh."""
 
 import math
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +11,14 @@ from fe_ferro.case.units import to_si
 from fe_ferro.errors import InputError
 from fe_ferro.mesh import surfaces
 from fe_ferro.mesh.grains import GrainMap
-from fe_ferro.mesh.periods import periodic_tree
+from fe_ferro.mesh.periods import nearest_image, periodic_tree
 from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 from fe_ferro.models.resolved_walls.nucleation_rule import MOST_SITES, Nucleation
+
+_BATCH = 100_000
+_SLAB = 0.02  # A surface catches the points within at most this share of its box's diagonal.
+_MOST_HITS = 3  # So many surfaces can catch one point, where they meet.
 
 
 def nucleation_points(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) -> Array:
@@ -59,10 +64,10 @@ def _hosts(
 def _scattered(rule: Nucleation, sample: SampleMesh, hosts: NDArray[np.int64]) -> Array:
     power = hosts.shape[1] - 1
     sizes = np.empty(len(hosts))
-    for first in range(0, len(hosts), 200_000):
-        corners = sample.corners(hosts[first : first + 200_000])
+    for first in range(0, len(hosts), _BATCH):
+        corners = sample.corners(hosts[first : first + _BATCH])
         edges = corners[:, 1:] - corners[:, :1]
-        sizes[first : first + 200_000] = np.sqrt(abs(np.linalg.det(edges @ edges.swapaxes(1, 2))))
+        sizes[first : first + _BATCH] = np.sqrt(abs(np.linalg.det(edges @ edges.swapaxes(1, 2))))
     count = rule.count
     if count is None:
         try:
@@ -80,6 +85,73 @@ def _scattered(rule: Nucleation, sample: SampleMesh, hosts: NDArray[np.int64]) -
             )
         count = round(expected)
     random = np.random.default_rng([rule.seed, 0])
+    if rule.placement == "geometry":
+        return _thrown(sample, hosts, sizes.sum() / math.factorial(power), count, random)
     chosen = hosts[random.choice(len(hosts), count, p=sizes / sizes.sum())]
     weights = random.dirichlet(np.ones(power + 1), count)
     return np.einsum("sc,scx->sx", weights, sample.corners(chosen))
+
+
+def _thrown(
+    sample: SampleMesh,
+    hosts: NDArray[np.int64],
+    size: float,
+    count: int,
+    random: np.random.Generator,
+) -> Array:
+    """Return for each site the first point of its own random sequence that hits the hosts.
+
+    The hosts only say whether a point has hit, so any mesh of one geometry gives the same sites,
+    and a geometry that differs a little moves few of them.
+    """
+    dim, ends = sample.dim, sample.points[np.unique(hosts)]
+    periods = np.array(sample.periods[:dim])
+    low, high = np.where(periods, [0 * periods, periods], [ends.min(axis=0), ends.max(axis=0)])
+    slab, choices = 0.0, 1
+    if hosts.shape[1] == dim:
+        slab = min(_SLAB, count ** (1 / (1 - dim))) * float(np.linalg.norm(high - low))
+        low, high = low - np.where(periods, 0, slab), high + np.where(periods, 0, slab)
+        size, choices = size * 2 * slab / _MOST_HITS, _MOST_HITS
+    rounds = math.ceil(min(5 * np.prod(high - low) / size, 10 * _BATCH / count))
+    sites, missing = np.empty((count, dim)), np.arange(count)
+    (lottery,) = random.spawn(1)
+    while len(missing):
+        draws = random.random((rounds, count, dim))[:, missing].reshape(-1, dim)
+        lots = lottery.random((rounds, count))[:, missing].ravel()
+        numbers, feet = _hits(sample, hosts, low + (high - low) * draws, slab)
+        # A point picks one of its possible hits by lot, so that each has the same chance.
+        places = np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
+        picked = places == (choices * lots[numbers]).astype(int)
+        filled, first = np.unique(numbers[picked] % len(missing), return_index=True)
+        sites[missing[filled]] = feet[picked][first]
+        missing = np.delete(missing, filled)
+    return sites
+
+
+def _hits(
+    sample: SampleMesh, hosts: NDArray[np.int64], points: Array, slab: float
+) -> tuple[NDArray[np.intp], Array]:
+    """Return the rising numbers of points in a cell or within `slab` of a facet, and their feet."""
+    tree, numbers, feet = periodic_tree(points, sample.periods), [], []
+    for first in range(0, len(hosts), _BATCH):
+        corners = sample.corners(hosts[first : first + _BATCH])
+        centres = corners.mean(axis=1)
+        radii = np.hypot(np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1), slab)
+        near = np.flatnonzero(tree.query(centres, distance_upper_bound=radii.max())[0] <= radii)
+        lists = tree.query_ball_point(centres[near], radii[near])
+        number = np.fromiter(chain.from_iterable(lists), int)
+        corners = corners[np.repeat(near, np.fromiter(map(len, lists), int))]
+        edges = corners[:, 1:] - corners[:, :1]
+        offsets = nearest_image(points[number] - corners[:, 0], sample.periods)
+        shares = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges @ offsets[..., None])[..., 0]
+        along = np.einsum("pe,pex->px", shares, edges)
+        hit = (shares >= 0).all(axis=1) & (shares.sum(axis=1) <= 1)
+        if slab:
+            hit &= np.linalg.norm(offsets - along, axis=1) <= slab
+        numbers.append(number[hit])
+        feet.append((points[number] - offsets + along)[hit])
+    found = np.concatenate(feet)
+    # At an edge a point may hit two surfaces, whose order must not be that of the facets.
+    across = found @ np.sqrt([2, 3, 5][: sample.dim])
+    order = np.lexsort((across, number := np.concatenate(numbers)))
+    return number[order], found[order]

@@ -36,11 +36,21 @@ class Nucleation(Section):
     where: Literal["bulk", "electrodes", "grain-boundaries"] = Field(
         "bulk", description="Where seeded sites lie. Without electrodes, the outer boundary serves."
     )
+    placement: Literal["geometry", "cells"] = Field(
+        "geometry",
+        description='With "cells", seeded sites are drawn from the cells as in release 0.1.0, and '
+        "so move with the mesh.",
+    )
     seed: int = Field(0, ge=0, description="Of positions, thresholds and waiting times.")
     shape: Literal["ellipse", "needle"] = Field(
         "ellipse", description="A needle threads its grain, along its change of polarization."
     )
-    radius: Length | None = Field(None, gt=0, description="Of a nucleus. Default: 2 wall widths.")
+    radius: Length | None = Field(
+        None,
+        gt=0,
+        description="Of the defect at each site, and required. A nucleus starts from nothing, and "
+        "until it is this wide its wall has only the tension of that radius.",
+    )
     aspect_ratio: float = Field(
         1.0, ge=1, le=100, description="Lengthens an ellipse along its change of polarization."
     )
@@ -48,7 +58,7 @@ class Nucleation(Section):
         None,
         ge=0,
         description="A site fires once the traction toward some variant passes this. "
-        "Default: 1.2 times the traction at which a nucleus is critical.",
+        "Default: 1.2 times the tension at `radius`.",
     )
     threshold_spread: float = Field(
         0.0, ge=0, le=3, description="The standard deviation of ln(threshold) between sites."
@@ -77,7 +87,7 @@ class Nucleation(Section):
             yield Mistake(("attempt_rate",), "is missing; activation_traction needs it")
 
     def semi_axes(self, wall_width: float) -> tuple[float, float]:
-        """Across and along a nucleus."""
+        """Return the defect's, across and along. Only a resumed run can lack the radius."""
         radius = self.radius or 2 * wall_width
         return radius, math.inf if self.shape == "needle" else radius * self.aspect_ratio
 

@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.sections.initial import ellipsoid_distance
-from fe_ferro.mesh.periods import Periods, nearest_image, shifts
+from fe_ferro.mesh.periods import Periods, nearest_image, periodic_tree, shifts
+from fe_ferro.models.resolved_walls.footprints import Entries
 from fe_ferro.models.resolved_walls.problem import WallProblem, Walls
+from fe_ferro.models.resolved_walls.scales import WALL_REACH
 
-_ACROSS_THE_PLANE = 1e-6  # in p0: a change of p with less in the plane has no direction there
+ACROSS_THE_PLANE = 1e-6  # in p0: a change of p with less in the plane has no direction there
 _ROUND_OFF = 1e-9
+# The mesh holds a domain whose half-width is so many times the depth at which its fraction is 0.9:
+# a stripe, whose walls must not touch, and a round one, whose speed is then right within 2 %.
+_RESOLVED_STRIPE, _RESOLVED_ROUND = 2.3, 3.0
+_FAINT = 1e-4  # A footprint ends at this fraction.
 
 
 class Nucleus(NamedTuple):
@@ -26,62 +31,108 @@ class Nucleus(NamedTuple):
     new: int
 
 
-class Nuclei:
-    """Writes nuclei into a model. `tree` holds the `ferroelectric` sites that this rank owns."""
+class Form(NamedTuple):
+    """The `last_radius`, in l, the `dimensions` and the `roundness` of a `Growth`.
 
-    def __init__(
-        self,
-        problem: WallProblem,
-        model: Walls,
-        ferroelectric: NDArray[np.intp],
-        tree: "scipy.spatial.KDTree",
-    ) -> None:
+    Attributes:
+        sharpness: its volume with a sharp wall, over that with a diffuse one.
+    """
+
+    radius: float
+    dimensions: int
+    roundness: float
+    sharpness: float
+
+
+class Nuclei:
+    """The shapes that nuclei have when the mesh takes them over. Lengths are in l."""
+
+    def __init__(self, problem: WallProblem, model: Walls) -> None:
         assert problem.case.nucleation is not None
         self._problem, self._model, self._sites = problem, model, problem.body.sites
-        self._ferroelectric, self._tree = ferroelectric, tree
+        self._ferroelectric = np.flatnonzero(self._sites.grain[: self._sites.owned] >= 0)
+        self._tree = periodic_tree(self._sites.points[self._ferroelectric], self._sites.periods)
         length = problem.scales.length
-        self._across, self._along = (x / length for x in problem.case.nucleation.semi_axes(length))
-        if problem.case.film is not None and self._along == math.inf:
-            self._along = self._across  # a needle threads the film, from electrode to electrode
+        radius, along = problem.case.nucleation.semi_axes(length)
+        self._aspect = along / radius
+        if problem.case.film is not None and self._aspect == math.inf:
+            self._aspect = 1.0  # A needle threads the film, from electrode to electrode.
+        self._defect = radius / length
+        # By type of wall: the depth at which the fraction is 0.9, and the variance of its slope.
+        self._half_widths, self._blurs = {}, {}
+        depths = np.linspace(0, WALL_REACH, 4001)
+        for angle in problem.crystal.wall_types:
+            profile = model.wall_profile(depths, angle)
+            self._half_widths[angle] = float(np.interp(0.9, profile, depths))
+            self._blurs[angle] = 4 * float(np.trapezoid(depths * (1 - profile), depths))
 
-    def insert(self, nuclei: list[Nucleus]) -> None:
-        """Collective. In order, but together as far as each grain gets one variant."""
-        waiting = [part for nucleus in nuclei for part in self._with_continuations(nucleus)]
+    def parts_of(self, first: Nucleus) -> list[Nucleus]:
+        """Return the nucleus in each grain that it reaches. Collective."""
+        return list(self._with_continuations(first))
+
+    def form(self, nucleus: Nucleus) -> Form:
+        angle, count, roundness = self._angle(nucleus), len(nucleus.centre), 1.0
+        if self._axis(nucleus) is not None:
+            if self._aspect == math.inf:
+                count -= 1
+            else:
+                roundness = _roundness(self._aspect, count)
+        least = _RESOLVED_STRIPE if count == 1 else _RESOLVED_ROUND
+        radius = max(self._defect, least * self._half_widths[angle])
+        excess = count * (count - 1) / 2 * roundness * self._blurs[angle] / radius**2
+        return Form(radius, count, roundness, 1 / (1 + excess))
+
+    def footprint(self, number: int, nucleus: Nucleus) -> Entries:
+        """Return the fractions that `insert` would give this nucleus on the owned sites."""
+        sites, depths = self._depths(nucleus)
+        profile = self._model.wall_profile(depths, self._angle(nucleus))
+        sites, profile = sites[profile > _FAINT], profile[profile > _FAINT]
+        return Entries(
+            np.full(len(sites), number), sites, np.full(len(sites), nucleus.new), profile
+        )
+
+    def insert(self, waiting: list[Nucleus]) -> None:
+        """Write nuclei in order, but together as far as each grain gets one variant. Collective."""
         while waiting:
             variants = np.zeros(len(self._problem.axes), dtype=np.int64)
             for nucleus in reversed(waiting):
                 variants[nucleus.grain] = nucleus.new
-            batch = [self._depths(n) for n in waiting if n.new == variants[n.grain]]
+            union = np.full(self._sites.owned, -np.inf)
+            for nucleus in waiting:
+                if nucleus.new == variants[nucleus.grain]:
+                    np.maximum.at(union, *self._depths(nucleus))
             waiting = [n for n in waiting if n.new != variants[n.grain]]
-            found, depths = map(np.concatenate, zip(*batch, strict=True))
-            rows, place = np.unique(found, return_inverse=True)
-            union = np.full(len(rows), -np.inf)
-            np.maximum.at(union, place, depths)
-            self._model.insert_domain(rows, variants[self._sites.grain[rows]], union)
+            rows = np.flatnonzero(union > -np.inf)
+            new = variants[self._sites.grain[rows]]
+            self._model.insert_domain(rows, new, union[rows], widen=False)
+
+    def _angle(self, nucleus: Nucleus) -> int:
+        return int(self._problem.crystal.wall_angles[nucleus.old, nucleus.new])
 
     def _axis(self, nucleus: Nucleus) -> Array | None:
-        """Along the change of polarization, unless that lies across a 2D mesh."""
+        """Return the long axis: along the change of p, unless that lies across a 2D mesh."""
         axes = self._problem.axes[nucleus.grain, :, : len(nucleus.centre)]
         jump = axes[nucleus.new] - axes[nucleus.old]
         size = np.linalg.norm(jump)
-        return jump / size if size > _ACROSS_THE_PLANE and self._along > self._across else None
+        return jump / size if size > ACROSS_THE_PLANE and self._aspect > 1 else None
 
     def _depths(self, nucleus: Nucleus) -> tuple[NDArray[np.intp], Array]:
-        """The owned sites that its wall reaches, and their signed distances into it."""
+        """Return the owned sites that its wall reaches, and their signed distances into it."""
         sites, reach, axis = self._sites, self._problem.wall_reach, self._axis(nucleus)
-        near, length = self._ferroelectric, self._across if axis is None else self._along
+        near, across = self._ferroelectric, self.form(nucleus).radius
+        length = across if axis is None else across * self._aspect
         if length < math.inf:
             near = near[self._tree.query_ball_point(nucleus.centre, length + reach)]
         near = near[sites.grain[near] == nucleus.grain]
         offsets = nearest_image(sites.points[near] - nucleus.centre, sites.periods)
         if axis is None:
-            depths = self._across - np.linalg.norm(offsets, axis=1)
+            depths = across - np.linalg.norm(offsets, axis=1)
         elif length == math.inf:
-            depths = self._across - _to_line(offsets, axis, sites.periods)
+            depths = across - _to_line(offsets, axis, sites.periods)
         else:
             height = offsets @ axis
             radius = np.sqrt(np.maximum((offsets**2).sum(axis=1) - height**2, 0))
-            depths = ellipsoid_distance(np.c_[radius, height], np.array([self._across, length]))
+            depths = ellipsoid_distance(np.c_[radius, height], np.array([across, length]))
         return near[depths > -reach], depths[depths > -reach]
 
     def _with_continuations(self, first: Nucleus) -> Iterator[Nucleus]:
@@ -139,6 +190,16 @@ class Nuclei:
         variants = self._model.variant_tractions(own[nearest])[1].argmax(axis=1)
         found = list(zip(gaps[nearest], sites.keys[own[nearest]], variants, strict=True))
         return int(min(self._problem.body.comm.allreduce(found))[2])
+
+
+def _roundness(aspect: float, dim: int) -> float:
+    """Return a prolate spheroid's area over its volume, against that of its inscribed sphere."""
+    from scipy.special import ellipe
+
+    eccentricity = math.sqrt(1 - aspect**-2)
+    if dim == 2:
+        return 2 / math.pi * float(ellipe(eccentricity**2))
+    return (1 / aspect + math.asin(eccentricity) / eccentricity) / 2
 
 
 def _to_line(offsets: Array, axis: Array, periods: Periods) -> Array:

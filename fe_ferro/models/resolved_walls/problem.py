@@ -7,8 +7,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fe_ferro.arrays import Array
+from fe_ferro.arrays import Array, Rows
+from fe_ferro.drive.circuit import SeriesResistor
 from fe_ferro.fem.problem import Problem
+from fe_ferro.fields.means import Means
 from fe_ferro.mesh.domain_distance import domain_distance
 from fe_ferro.mesh.periods import scaled_periods, shifts
 from fe_ferro.mesh.random_domains import layers, random_seeds
@@ -23,14 +25,18 @@ class Walls(Protocol):
 
     Attributes:
         wall_speed: the speed of the fastest wall in the last step, in wall widths a second.
+        resistor: the case's circuit, if it has one.
     """
 
     time: float
+    resistor: SeriesResistor | None
 
     @property
     def wall_speed(self) -> float: ...
 
     def step(self, until: float) -> None: ...
+
+    def means(self) -> Means: ...
 
     def state(self) -> State: ...
 
@@ -45,10 +51,29 @@ class Walls(Protocol):
         The driving traction from one variant to another, in J/m³, is a difference of the first.
         """
 
+    def tractions_by_voltage(self, sites: Rows) -> Array:
+        """Return the slope of those tractions by the capacitor's voltage, behind a `resistor`."""
+
+    def wall_profile(self, distances: Array, angle: int) -> Array:
+        """Return a domain's fraction at signed distances in l from a neutral wall of a type."""
+
     def insert_domain(
-        self, sites: NDArray[np.integer], variants: NDArray[np.integer], distances: Array
+        self,
+        sites: NDArray[np.integer],
+        variants: NDArray[np.integer],
+        distances: Array,
+        widen: bool = True,
     ) -> None:
-        """Write a domain with the wall profile, from signed distances in l, positive inside."""
+        """Write a domain from signed distances in l, positive inside. It draws no current.
+
+        Its wall has the `wall_profile`, or with `widen` the width that its own charge gives it.
+        """
+
+    def show_sharp_domains(self, sites: Rows, change: Array) -> None:
+        """Add this change of the fractions to all that the model reports, until the next call.
+
+        It stands for domains below the mesh. It has no wall energy, and drives nothing.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)

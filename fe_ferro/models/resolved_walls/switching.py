@@ -1,21 +1,19 @@
 """Warnings of a case that cannot do what its user wants: switch a sample by moving its walls."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.units import format_quantity
 from fe_ferro.drive.terminals import LoadAxis
-from fe_ferro.mesh.grains import GrainMap
+from fe_ferro.errors import Refusal
 from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 
 _STILL = 0.01  # wall widths, in the whole run
 _CONCENTRATION = 3.0  # by which an electrode's edge or a soft spot may beat the estimated traction
-_MOST_COVER = 0.4  # of the sample: then nuclei make four fifths of the way to half switched
-_PROBES = 4000
+# Nuclei may have this many pairs with a node in all, or else this many for each node.
+_MOST_ENTRIES, _MOST_OVERLAPS = 5e6, 10
 
 
 def about_direction(
@@ -81,73 +79,39 @@ def about_nuclei(case: ResolvedCase, dim: int, tractions: dict[int, float]) -> l
             f"The load gives {peak:.3g} J/m^3, below nucleation.threshold_traction, "
             f"{threshold:.3g}. Sites will fire only where other fields add to it."
         )
-    elif threshold < critical and _ramps(case):
-        warnings.append(
-            f"Nuclei are subcritical when they fire, at {threshold:.3g} J/m^3, and shrink until "
-            f"the load reaches {critical:.3g}. Raise nucleation.threshold_traction or radius."
-        )
     return warnings
 
 
-def about_cover(
-    case: ResolvedCase,
-    sample: SampleMesh,
-    grains: GrainMap,
-    sites: Array,
-    axis: LoadAxis,
-    peak: float,
-) -> list[str]:
-    """Nuclei that would do the switching by their own volume.
-
-    Where sites fire one after another, walls may sweep them first, and only the run can tell.
-    """
-    rule, width = case.nucleation, case.phase_field.wall_width
-    if rule is None or rule.attempt_rate is not None or not peak:
+def about_sites(case: ResolvedCase, count: int, sample: SampleMesh, spacing: float) -> list[str]:
+    """Refuse sites that have no radius, or whose nuclei would overlap too often to be stored."""
+    rule, width, nodes = case.nucleation, case.phase_field.wall_width, len(sample.points)
+    if rule is None:
         return []
-    if rule.threshold_spread and _ramps(case):
-        return []
-    threshold = rule.threshold(width, case.material.reference_wall_energy, sample.dim)
-    excess = math.log(peak / threshold) if threshold else math.inf
-    firing = (1 + math.erf(excess / max(math.sqrt(2) * rule.threshold_spread, 1e-12))) / 2
-    if not len(sites := sites[: round(firing * len(sites))]):
-        return []
+    refusals: list[str] = []
     across, along = rule.semi_axes(width)
-    cover = _cover(sample, grains, sites, axis.direction[: sample.dim], across, along)
-    if cover <= _MOST_COVER:
-        return []
-    smaller = across * (0.1 / -math.log1p(-min(cover, 0.99))) ** (1 / sample.dim)
-    cure = f'nucleation.radius = "{format_quantity(smaller, "m")}"'
-    cure += " and a wall width of half that" * (smaller < 1.5 * width)
-    return [
-        f"The nuclei themselves can cover {cover:.0%} of the sample, so their size would set the "
-        f"switching time and the coercive field, not the walls' law. Use fewer sites, or {cure}."
-    ]
-
-
-def _ramps(case: ResolvedCase) -> bool:
-    """Whether a load takes time to rise."""
-    loads = filter(None, (case.field, case.film, *case.electrodes))
-    rises = (load.rise_time if load.pulse_count else load.waveform != "constant" for load in loads)
-    return case.circuit is not None or any(rises)
-
-
-def _cover(
-    sample: SampleMesh, grains: GrainMap, sites: Array, axis: Array, across: float, along: float
-) -> float:
-    """The share of the ferroelectric within spheroids along `axis`, each cut to its grain."""
-    from scipy.spatial import KDTree
-
-    inside = np.flatnonzero(grains.cell_grain >= 0)
-    cells = np.random.default_rng(0).choice(inside, min(_PROBES, len(inside)), replace=False)
-    corners = sample.points[sample.cells[cells]]
-    centres, volumes = corners.mean(axis=1), abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    grain = grains.cell_grain[cells]
-    shrink = np.eye(sample.dim) - (1 - across / along) * np.outer(axis, axis)
-    # As one more coordinate, the grain keeps the sites of others out of reach.
-    hosts = grain[KDTree(centres).query(sites)[1]]
-    tree = KDTree(np.c_[sites @ shrink / across, 2 * hosts])
-    distances = tree.query(np.c_[centres @ shrink / across, 2 * grain], distance_upper_bound=1)[0]
-    return float(np.average(distances < 1, weights=volumes))
+    if rule.radius is None:
+        refusals.append(
+            Refusal(
+                "nucleation.radius: is missing. It is the size of the defects in your sample, "
+                "which sets the load at which a nucleus can grow, and has no default. Release "
+                "0.1.0 took two wall widths; for that, set "
+                f'nucleation.radius = "{format_quantity(across, "m")}"'
+            )
+        )
+    reach = max(across, 1.5 * width) + width
+    length = reach if case.film else reach * along / across
+    length = min(length, float(np.ptp(sample.points, axis=0).max()) / 2)
+    footprint = min(2 * length / spacing * (2 * reach / spacing) ** (sample.dim - 1), nodes)
+    if count > (most := int(max(_MOST_ENTRIES, _MOST_OVERLAPS * nodes) / footprint)):
+        key = "count" if rule.count else "density" if rule.density else "sites"
+        refusals.append(
+            Refusal(
+                f"nucleation.{key}: {count:,} nuclei would lie {count * footprint / nodes:,.0f} "
+                f"deep on each node, which needs too much memory. Use at most {most:,} sites, a "
+                'smaller nucleation.radius and wall width, or model = "homogenized"'
+            )
+        )
+    return refusals
 
 
 def about_walls(case: ResolvedCase, axis: LoadAxis, has_walls: bool) -> list[str]:
