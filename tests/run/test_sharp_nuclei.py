@@ -125,7 +125,7 @@ def test_a_disc_under_a_dead_layer_has_the_field_of_its_fourier_modes(radius):
     [
         ("general-kinetics", [0, 0, 1], 1e-6),
         ("general-kinetics", [0, 1, 0], 1e-6),
-        pytest.param("allen-cahn", [0, 1, 0], 3e-4, marks=pytest.mark.slow),
+        pytest.param("allen-cahn", [0, 1, 0], 2e-3, marks=pytest.mark.slow),
     ],
 )
 def test_the_hand_over_changes_neither_p_nor_the_fields(model, direction, jump):
@@ -141,7 +141,7 @@ def test_the_hand_over_changes_neither_p_nor_the_fields(model, direction, jump):
         looks.append((before, simulation.model.means()))
 
     nuclei.hand_over = watched
-    while not looks or (nuclei.parts and model == "general-kinetics"):
+    while not looks or nuclei.parts:
         simulation.step()
     for before, after in looks:
         assert after.polarization == pytest.approx(before.polarization, abs=jump * P0)

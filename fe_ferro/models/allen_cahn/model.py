@@ -52,6 +52,7 @@ class AllenCahn:
         self._step = FIRST_STEP
         self._view: View | None = None
         self.resistor: SeriesResistor | None = None
+        self._looker: Stepper | None = None
         self._sharp: tuple[Rows, Array] | None = None
         self._write(pattern.initial_polarization(problem))
 
@@ -109,7 +110,10 @@ class AllenCahn:
         return pattern.wall_profile(self.problem.scales.sextic, distances, angle)
 
     def show_sharp_domains(self, sites: Rows, change: Array) -> None:
-        self._sharp = (sites, change) if self._body.comm.allreduce(int(change.any())) else None
+        self._sharp = None
+        if self._body.comm.allreduce(int(change.any())):
+            self._sharp = sites, change
+            self._sharp_p = self._turned(sites, change.clip(min=0))
 
     def insert_domain(
         self,
@@ -118,15 +122,15 @@ class AllenCahn:
         distances: Array,
         widen: bool = True,
     ) -> None:
-        body, sextic = self._body, self.problem.scales.sextic
-        assert sextic is not None
-        inside = body.sites.grain[sites] >= 0
+        inside = self._body.sites.grain[sites] >= 0
         sites, variants, distances = sites[inside], variants[inside], distances[inside]
-        p = self._polarization()
-        old = p[body.sites.node[sites]]
-        axes = self.problem.axes[body.sites.grain[sites], variants]
-        change = pattern.with_domain(sextic, old, axes, distances) - old
-        self._write(p + pattern.on_nodes(body, sites, change))
+        fractions = self._look().fractions[sites]
+        is_new = np.arange(fractions.shape[1]) == variants[:, None]
+        rivals = np.where(is_new, -1, fractions).argmax(axis=1)
+        reversing = self.problem.crystal.wall_angles[variants, rivals] == 180
+        profile = np.where(reversing, *(self.wall_profile(distances, a) for a in (180, 90)))
+        gains = np.where(is_new, profile[:, None] - fractions, 0).clip(min=0)
+        self._write(self._polarization() + self._turned(sites, gains))
 
     def state(self) -> State:
         course, sites = self._started(), self._body.sites
@@ -163,13 +167,15 @@ class AllenCahn:
     def _shown(self) -> Array:
         """Return p on the owned nodes, with the sharp domains."""
         p = self._polarization()
-        if self._sharp is None:
-            return p
-        every, (sites, change) = self._body.sites, self._sharp
-        gains = change.clip(min=0)
-        turned = np.einsum("sv,svi->si", gains, self.problem.axes[every.grain[sites]])
-        turned -= gains.sum(axis=1, keepdims=True) * p[every.node[sites]]
-        return p + pattern.on_nodes(self._body, sites, turned)
+        return p if self._sharp is None else p + self._sharp_p
+
+    def _turned(self, sites: NDArray[np.integer], gains: Array) -> Array:
+        """Return the change of p on the owned nodes, if these sites' fractions gain so much."""
+        every = self._body.sites
+        shares = gains / (1 - self._look().fractions[sites]).clip(min=1e-12)
+        change = np.einsum("sv,svi->si", shares, self.problem.axes[every.grain[sites]])
+        change -= shares.sum(axis=1, keepdims=True) * self._polarization()[every.node[sites]]
+        return pattern.on_nodes(self._body, sites, change)
 
     def _sharp_view(self) -> View:
         """Solve for the fields with the sharp domains, by a solver that leaves the steps' alone."""
@@ -199,8 +205,8 @@ class AllenCahn:
         self._axes = axes
         self.equations = Equations(self.problem, self._conditions, axes)
         self._stepper = Stepper(self.equations, self.time_unit, self.counts, self.timings)
-        self._looker: Stepper | None = None
-        self._averager = Averager(self.equations)
+        self._looker = None
+        self._averager: Averager = Averager(self.equations)
         self._course = Course(*np.zeros((3, self.equations.unknowns.owned)))
 
     def _restart(self) -> None:

@@ -29,6 +29,9 @@ class Entries(NamedTuple):
     variant: Labels
     profile: Array
 
+    def taken(self, rows: Labels) -> "Entries":
+        return Entries(self.nucleus[rows], self.site[rows], self.variant[rows], self.profile[rows])
+
 
 class Footprints:
     """Those of all sharp nuclei on this rank. Nuclei have the numbers of their nucleation sites.
@@ -44,12 +47,10 @@ class Footprints:
 
     def add(self, new: list[Entries]) -> None:
         joined = Entries(*map(np.concatenate, zip(self._entries, *new, strict=True)))
-        order = np.lexsort((joined.nucleus, joined.site))
-        self._store(Entries(*(column[order] for column in joined)))
+        self._store(joined.taken(np.lexsort((joined.nucleus, joined.site))))
 
     def keep(self, nuclei: NDArray[np.bool_]) -> None:
-        kept = nuclei[self._entries.nucleus]
-        self._store(Entries(*(column[kept] for column in self._entries)))
+        self._store(self._entries.taken(np.flatnonzero(nuclei[self._entries.nucleus])))
 
     def lay_over(self, fractions: Array) -> Array:
         """Note the resolved fractions at `sites`, and return the volumes that are left to switch.
@@ -99,8 +100,8 @@ class Footprints:
         higher = np.cumsum(logs) - logs
         chances[order] *= np.exp(higher - higher[self._first][self._rows])
         turned = chances * np.maximum(heights - 1 + self._rest, 0) / self._rest
-        gains = np.bincount(self._rows * variants + entries.variant, turned, count * variants)
-        gains = gains.reshape(count, variants)
+        cells = self._rows * variants + entries.variant
+        gains = np.bincount(cells, turned, count * variants).reshape(count, variants)
         return gains - gains.sum(axis=1, keepdims=True) * self._fractions
 
     def _store(self, entries: Entries) -> None:

@@ -80,7 +80,7 @@ class Nucleator:
         now = model.time
         jumped = any(load.value(now) != load.value_before(now) for load in self._problem.signals)
         if now > began and (ready := nuclei.end_step(now - began, jumped)).any():
-            firsts = [nuclei.parts[site][0] for site in np.flatnonzero(ready)]
+            firsts = [nuclei.parts[site][0] for site in np.flatnonzero(ready).tolist()]
             self._replaced[ready] = [first.old for first in firsts]
             made = [first.new for first in firsts]
             self._charged[ready] = np.where(nuclei.has_own_field()[ready], made, -1)
@@ -109,7 +109,7 @@ class Nucleator:
         willing = (tractions > needed) & ~(self._enclosed & (old == self._charged))
         # A nucleus of no size lasts only while its site would fire it again.
         idle = nuclei.alive & (nuclei.sizes == 0)
-        for site in np.flatnonzero(idle & willing):
+        for site in np.flatnonzero(idle & willing).tolist():
             idle[site] = nuclei.parts[site][0].new != new[site]
         nuclei.remove(idle)
         freed = idle | (may_retry & (old == self._replaced) & (tractions > 0))

@@ -117,7 +117,8 @@ class SharpNuclei:
 
     def hand_over(self, ready: Mask) -> None:
         """Write these nuclei into the pattern, which leaves the polarization as it is."""
-        self._shapes.insert([part for site in np.flatnonzero(ready) for part in self.parts[site]])
+        sites = np.flatnonzero(ready).tolist()
+        self._shapes.insert([part for site in sites for part in self.parts[site]])
         self.remove(ready)
 
     def energies(self) -> tuple[float, float]:
