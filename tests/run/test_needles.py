@@ -78,13 +78,13 @@ def test_a_needle_threads_like_grains_as_it_does_one_crystal(size, periodic):
     turn = 0 if periodic else 25
     grains = {"orientations": [[turn + 90 * k, 0, 0] for k in range(8)], "transmission_angle": 1}
     mesh = {"shape": "polycrystal", "grains": 8, "periodic": periodic}
-    case = needles(size, [0, 1, 0], nucleation={"radius": 1.1 * WIDTH}, mesh=mesh, grains=grains)
+    case = needles(size, [0, 1, 0], nucleation={"radius": 1.4 * WIDTH}, mesh=mesh, grains=grains)
     points, grain, turned, _ = reversed_sites(case)
     axis = np.array([-np.sin(np.radians(turn)), np.cos(np.radians(turn)), 0])[: len(size)]
     radius = np.linalg.norm(points - np.outer(points @ axis, axis), axis=1)
     threaded = np.isin(grain, grain[turned & (radius < 0.5)])
     threaded &= KDTree(points).query(points, 2)[0][:, 1] > 0  # walls lie on grains that it grazes
-    assert len(set(grain[turned])) > 1 and not turned[radius > 1.4].any()
+    assert len(set(grain[turned])) > 1 and not turned[radius > 1.7].any()
     assert turned[threaded & (radius < 0.7)].all()
     assert np.diff(np.sort(points[turned] @ axis)).max() < 0.5
     assert np.ptp(points[turned] @ axis) > 0.97 * size[1]
@@ -94,11 +94,11 @@ def test_a_needle_threads_like_grains_as_it_does_one_crystal(size, periodic):
 def test_a_needle_bends_into_the_next_grain_if_its_wall_can_pass(angle, passes):
     mesh = {"layers": [{"side": "ymax", "thickness": 6 * WIDTH}]}
     grains = {"orientations": [[0, 0, 0], [30, 0, 0]], "transmission_angle": angle}
-    case = needles((14, 6), [0, 1, 0], nucleation={"radius": 1.1 * WIDTH}, mesh=mesh, grains=grains)
+    case = needles((14, 6), [0, 1, 0], nucleation={"radius": 1.4 * WIDTH}, mesh=mesh, grains=grains)
     points, grain, turned, _ = reversed_sites(case)
     beyond = (grain == 1) & (points[:, 1] > 3.01)
     across = (points - [0, 3]) @ [np.cos(np.pi / 6), np.sin(np.pi / 6)]
-    assert (turned == (passes & (abs(across) < 1.1)))[beyond].all()
+    assert (turned == (passes & (abs(across) < 1.4)))[beyond].all()
 
 
 def test_a_needle_through_a_plate_is_a_disc():
@@ -110,12 +110,12 @@ def test_a_needle_through_a_plate_is_a_disc():
 def test_a_needle_crosses_a_periodic_cell_once(angle):
     sections = {"mesh": {"periodic": ["x", "y"]}, "grains": {"orientations": [[angle, 0, 0]]}}
     case = needles(
-        (16, 10), [0, 1, 0], nucleation={"radius": 1.1 * WIDTH, "sites": [[0, 0]]}, **sections
+        (16, 10), [0, 1, 0], nucleation={"radius": 1.4 * WIDTH, "sites": [[0, 0]]}, **sections
     )
     problem, model = start(case)
     fire_at_full_size(model)
     # Slanted, its two ends pass each other, and each has a round cap.
-    area = 2.2 * 10 / np.cos(np.radians(angle)) + 1.21 * np.pi * bool(angle)
+    area = 2.8 * 10 / np.cos(np.radians(angle)) + 1.96 * np.pi * bool(angle)
     assert model.means().variant_fractions[3] == pytest.approx(area / 160, rel=0.03)
 
 

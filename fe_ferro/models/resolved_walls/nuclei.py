@@ -16,9 +16,9 @@ from fe_ferro.models.resolved_walls.scales import WALL_REACH
 
 ACROSS_THE_PLANE = 1e-6  # in p0: a change of p with less in the plane has no direction there
 _ROUND_OFF = 1e-9
-# The mesh holds a domain whose half-width is so many times the depth at which its fraction is 0.9:
-# a stripe, whose walls must not touch, and a round one, whose speed is then right within 2 %.
-_RESOLVED_STRIPE, _RESOLVED_ROUND = 2.3, 3.0
+# The mesh holds a domain whose half-width is so many times the depth at which its fraction is 0.9.
+# A disc then keeps its speed, and a needle is not pinched off where it crosses a charged boundary.
+_RESOLVED = 3.0
 _FAINT = 1e-4  # A footprint ends at this fraction.
 
 
@@ -77,8 +77,7 @@ class Nuclei:
                 count -= 1
             else:
                 roundness = _roundness(self._aspect, count)
-        least = _RESOLVED_STRIPE if count == 1 else _RESOLVED_ROUND
-        radius = max(self._defect, least * self._half_widths[angle])
+        radius = max(self._defect, _RESOLVED * self._half_widths[angle])
         excess = count * (count - 1) / 2 * roundness * self._blurs[angle] / radius**2
         return Form(radius, count, roundness, 1 / (1 + excess))
 
