@@ -3,12 +3,14 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fe_ferro.arrays import Array
+from fe_ferro.arrays import Array, Rows
 from fe_ferro.case.sections.kinetic_laws import Linear
+from fe_ferro.drive.circuit import SeriesResistor
 from fe_ferro.fields.electric_conditions import ElectricConditions
 from fe_ferro.fields.means import Means
 from fe_ferro.models.allen_cahn import pattern, validity
@@ -49,6 +51,9 @@ class AllenCahn:
         self._axes: list[int] = []
         self._step = FIRST_STEP
         self._view: View | None = None
+        self.resistor: SeriesResistor | None = None
+        self._looker: Stepper | None = None
+        self._sharp: tuple[Rows, Array] | None = None
         self._write(pattern.initial_polarization(problem))
 
     def step(self, until: float) -> None:
@@ -74,14 +79,21 @@ class AllenCahn:
     def mean_polarization(self) -> Array:
         sites = self._body.sites
         volumes = sites.volumes * (sites.grain[: sites.owned] >= 0) / self._body.volume
-        mean = self._body.comm.allreduce(volumes @ self._polarization()[sites.node[: sites.owned]])
+        mean = self._body.comm.allreduce(volumes @ self._shown()[sites.node[: sites.owned]])
         return mean * self.problem.scales.polarization
 
     def means(self) -> Means:
-        return self._look().means()
+        means = self._look().means()
+        if self._sharp is None:
+            return means
+        body, (sites, change), shown = self._body, self._sharp, self._sharp_view().means()
+        fractions = (
+            means.variant_fractions + body.total(body.sites.volumes[sites] @ change) / body.volume
+        )
+        return replace(shown, variant_fractions=fractions, wall_energy=means.wall_energy)
 
     def fields(self) -> dict[str, NDArray]:
-        return self._look().on_sites()
+        return (self._look() if self._sharp is None else self._sharp_view()).on_sites()
 
     def phase_fractions(self) -> Array:
         return self.fields()["phase_fractions"]
@@ -90,18 +102,35 @@ class AllenCahn:
         view = self._look()
         return view.tractions(sites), view.fractions[sites]
 
+    def tractions_by_voltage(self, sites: Rows) -> Array:
+        raise NotImplementedError("an Allen-Cahn case has no circuit")
+
+    def wall_profile(self, distances: Array, angle: int) -> Array:
+        assert self.problem.scales.sextic is not None
+        return pattern.wall_profile(self.problem.scales.sextic, distances, angle)
+
+    def show_sharp_domains(self, sites: Rows, change: Array) -> None:
+        self._sharp = None
+        if self._body.comm.allreduce(int(change.any())):
+            self._sharp = sites, change
+            self._sharp_p = self._turned(sites, change.clip(min=0))
+
     def insert_domain(
-        self, sites: NDArray[np.integer], variants: NDArray[np.integer], distances: Array
+        self,
+        sites: NDArray[np.integer],
+        variants: NDArray[np.integer],
+        distances: Array,
+        widen: bool = True,
     ) -> None:
-        body, sextic = self._body, self.problem.scales.sextic
-        assert sextic is not None
-        inside = body.sites.grain[sites] >= 0
+        inside = self._body.sites.grain[sites] >= 0
         sites, variants, distances = sites[inside], variants[inside], distances[inside]
-        p = self._polarization()
-        old = p[body.sites.node[sites]]
-        axes = self.problem.axes[body.sites.grain[sites], variants]
-        change = pattern.with_domain(sextic, old, axes, distances) - old
-        self._write(p + pattern.on_nodes(body, sites, change))
+        fractions = self._look().fractions[sites]
+        is_new = np.arange(fractions.shape[1]) == variants[:, None]
+        rivals = np.where(is_new, -1, fractions).argmax(axis=1)
+        reversing = self.problem.crystal.wall_angles[variants, rivals] == 180
+        profile = np.where(reversing, *(self.wall_profile(distances, a) for a in (180, 90)))
+        gains = np.where(is_new, profile[:, None] - fractions, 0).clip(min=0)
+        self._write(self._polarization() + self._turned(sites, gains))
 
     def state(self) -> State:
         course, sites = self._started(), self._body.sites
@@ -135,6 +164,32 @@ class AllenCahn:
     def _polarization(self) -> Array:
         return self.equations.unknowns.polarization(self._course.values)
 
+    def _shown(self) -> Array:
+        """Return p on the owned nodes, with the sharp domains."""
+        p = self._polarization()
+        return p if self._sharp is None else p + self._sharp_p
+
+    def _turned(self, sites: NDArray[np.integer], gains: Array) -> Array:
+        """Return the change of p on the owned nodes, if these sites' fractions gain so much."""
+        every = self._body.sites
+        shares = gains / (1 - self._look().fractions[sites]).clip(min=1e-12)
+        change = np.einsum("sv,svi->si", shares, self.problem.axes[every.grain[sites]])
+        change -= shares.sum(axis=1, keepdims=True) * self._polarization()[every.node[sites]]
+        return pattern.on_nodes(self._body, sites, change)
+
+    def _sharp_view(self) -> View:
+        """Solve for the fields with the sharp domains, by a solver that leaves the steps' alone."""
+        values, p = self._started().values.copy(), self._shown()
+        values[self.equations.unknowns.of("polarization")[: len(p)]] = p[:, self._axes]
+        with self._timed("looking"):
+            if self._looker is None:
+                self._looker = Stepper(
+                    self.equations, self.time_unit, dict(self.counts), self.timings
+                )
+            values = self._looker.start(values, self.time).values
+            self._view = None  # The views share the equations' function.
+            return View(self.equations, self._averager, values, self.time)
+
     def _write(self, p: Array) -> None:
         """Give the owned nodes a new polarization."""
         self._lay_out(pattern.live_axes(self.problem, p))
@@ -150,7 +205,8 @@ class AllenCahn:
         self._axes = axes
         self.equations = Equations(self.problem, self._conditions, axes)
         self._stepper = Stepper(self.equations, self.time_unit, self.counts, self.timings)
-        self._averager = Averager(self.equations)
+        self._looker = None
+        self._averager: Averager = Averager(self.equations)
         self._course = Course(*np.zeros((3, self.equations.unknowns.owned)))
 
     def _restart(self) -> None:
