@@ -79,7 +79,7 @@ FALSE_TRACTION = 0.01  # of the peak traction: the most that drag or tether may 
 DRAG_SHARE = 0.2  # of that, which the drag is planned to take
 STEADY_LAG = 0.01  # the share of its speed that the tether may take from a wall that speeds up
 # The mesh keeps walls flickering under tractions of this size, so no less false one is asked for.
-WALL_NOISE, JUNCTION_NOISE = 2e-4, 0.01
+WALL_NOISE, JUNCTION_NOISE = 1e-5, 0.01
 FIELD_NOISE = 1e-4  # times the fields' feedback, which adds to that
 MOST_NOISE = 0.02  # of the peak traction, if there is one: the most that this floor may come to
 SURFACE_FEEDBACK = 1.5  # a nearby surface makes the fields stiffer than in the bulk

@@ -214,7 +214,7 @@ class Stepper:
         steepest = _quantised(max(needed, 1 / (self._most_drag * dt)))
         top_speed = _quantised(max(2 * history.wall_speed, NEGLIGIBLE_MOVE / dt / 2))
         laws = self._laws.limited(steepest, top_speed)
-        is_cut = laws.steepest[:, -1].max() >= steepest
+        is_cut = bool(laws.steepest[:, -1].max() >= steepest)
         mobility = steepest if is_cut else _quantised(min(history.mobility, steepest))
         resistance = 1 / max(mobility * dt, _TINY)
         # Held fields are stable while the resistance and twice the tether exceed their feedback.
