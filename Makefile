@@ -9,7 +9,7 @@ CORES := $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSOR
 MPIRUN = $(shell test $(CORES) -lt $(RANKS) && echo $(YIELD)) $(RUN) mpirun -n $(RANKS)
 PYTEST = $(YIELD) $(RUN) python3 -m pytest -n $(WORKERS) --dist worksteal
 
-.PHONY: help install demo kernels test test-slow test-lowest test-conda test-paraview lint bench
+.PHONY: help install demo kernels test test-slow test-lowest test-conda test-cluster test-paraview lint bench
 .NOTPARALLEL:
 
 help:
@@ -19,6 +19,7 @@ help:
 	@echo 'make test-slow   run the longer physics tests'
 	@echo 'make test-lowest run the quick tests with the oldest versions allowed'
 	@echo 'make test-conda  create the conda environment, and run a demo and some tests there'
+	@echo 'make test-cluster as root, make two hosts and Slurm on this machine, and run jobs there'
 	@echo 'make test-paraview install ParaView, and test view.py by its pixels'
 	@echo 'make lint        run Ruff and mypy'
 	@echo 'make bench       time the solvers against their baselines'
@@ -44,6 +45,9 @@ test-lowest:
 
 test-conda:
 	@bash scripts/test-conda
+
+test-cluster: kernels
+	@bash scripts/test-cluster $(PYTEST_ARGS)
 
 test-paraview: kernels
 	@bash scripts/test-paraview $(PYTEST_ARGS)

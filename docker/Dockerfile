@@ -13,6 +13,7 @@ COPY scripts/requirements.py scripts/
 RUN python3 scripts/requirements.py > requirements.txt \
     && python3 -m pip install --no-cache-dir -r requirements.txt
 COPY README.md LICENSE ./
+COPY scripts/fe_ferro_network.pth scripts/
 COPY fe_ferro fe_ferro
 COPY demos demos
 RUN python3 -m pip install --no-cache-dir --no-deps .

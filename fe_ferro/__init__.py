@@ -3,12 +3,16 @@
 import importlib
 import os
 
+from fe_ferro.network import choose_network
+
 __version__ = "0.1.0"
 
-# The ranks fill the cores. BLAS and OpenMP read these once, when they are loaded.
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-if not any(name in os.environ for name in _THREADS):
-    os.environ.update(dict.fromkeys(_THREADS, "1"))
+# The ranks fill the cores. BLAS and OpenMP read these once, when they are loaded, and take an empty
+# value for none. A user's OMP_NUM_THREADS is also the default of the other two.
+if not os.environ.get("OMP_NUM_THREADS", "").strip():
+    for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[_name] = os.environ.get(_name, "").strip() or "1"
+choose_network()
 
 # Imported on first use, so that the command line starts at once and `theory` needs no DOLFINx.
 _MODULES = {

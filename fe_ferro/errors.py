@@ -1,4 +1,4 @@
-"""The two ways in which a command ends badly."""
+"""The ways in which a command ends before its work is done."""
 
 
 class InputError(ValueError):
@@ -11,3 +11,11 @@ class Refusal(str):
 
 class RunError(RuntimeError):
     """A run that could not go on; the exit code is 1."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A job that was told to end, and has saved its work; the exit code is 1."""
+
+
+class Paused(Interrupted):
+    """A job whose time is up, and which the next one should continue; the exit code is 75."""

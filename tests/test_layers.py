@@ -25,7 +25,7 @@ LAYERS = [
     {"physics", "drive"},
     {"runtime", "theory"},
     {"__init__"},
-    {"errors", "arrays", "registry"},
+    {"errors", "arrays", "registry", "network"},
 ]
 # Entry points that the manual shows. Like the command line they stand above every layer.
 ENTRY_POINTS = {"fe_ferro.analysis.plot", "fe_ferro.analysis.sweep"}

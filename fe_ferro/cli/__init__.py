@@ -10,8 +10,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 
 from fe_ferro.cli.arguments import parse
-from fe_ferro.errors import InputError
-from fe_ferro.runtime.failure import explained
+from fe_ferro.runtime.failure import exit_code, explained
 from fe_ferro.runtime.launcher import discard_output, launched_rank
 from fe_ferro.runtime.screen import show_error
 from fe_ferro.runtime.signals import interrupting
@@ -19,7 +18,7 @@ from fe_ferro.runtime.signals import interrupting
 
 @interrupting()
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 0 when done, 2 for bad input, and 1 if the run failed or was interrupted."""
+    """Return 0 when done, 2 for bad input, 75 if paused, and 1 if it failed or was interrupted."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # ζ and µ in a log that cannot hold them
@@ -37,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (Exception, KeyboardInterrupt) as error:
         failure = explained(error)
-        return _fail(str(failure) or "interrupted", 2 if isinstance(failure, InputError) else 1)
+        return _fail(str(failure) or "interrupted", exit_code(failure))
     finally:
         warnings.formatwarning = with_source
 

@@ -24,6 +24,22 @@ from fe_ferro.runtime.root_rank import take_rows
 type Numbers = NDArray[np.int64]
 
 
+class _Mesh(cpp.mesh.Mesh_float64):
+    """A mesh whose `comm` is the one that it was given, and not DOLFINx's duplicate.
+
+    mpi4py 4.1 deadlocks if a communicator that has carried Python objects is freed while an
+    exception unwinds, as the duplicate is when its mesh goes.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, topology: Any, geometry: Any) -> None:
+        super().__init__(comm, topology, geometry)
+        self._comm = comm
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        return self._comm
+
+
 def distribute(
     comm: MPI.Intracomm,
     dim: int,
@@ -56,7 +72,7 @@ def distribute(
         geometry = cpp.mesh.create_geometry(
             topology, [element], node_ids, corners, points.ravel(), dim
         )
-    return dmesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), domain)
+    return dmesh.Mesh(_Mesh(comm, topology, geometry), domain)
 
 
 def scaled(mesh: dmesh.Mesh, factor: float) -> dmesh.Mesh:
@@ -66,7 +82,7 @@ def scaled(mesh: dmesh.Mesh, factor: float) -> dmesh.Mesh:
     geometry = cpp.mesh.Geometry_float64(
         old.index_map(), old.dofmaps[0], element, factor * old.x[:, :dim], old.input_global_indices
     )
-    return dmesh.Mesh(cpp.mesh.Mesh_float64(mesh.comm, cpp_object(mesh.topology), geometry), domain)
+    return dmesh.Mesh(_Mesh(mesh.comm, cpp_object(mesh.topology), geometry), domain)
 
 
 def _domain(dim: int) -> ufl.Mesh:

@@ -1,4 +1,4 @@
-"""How fine and how large a mesh is, and how large it may be on this machine."""
+"""How fine and how large a mesh is, and how large it may be on the hosts of this job."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from fe_ferro.case.sections.mesh import Mesh
 from fe_ferro.case.units import format_quantity
 from fe_ferro.errors import InputError
 from fe_ferro.mesh.sample_mesh import SampleMesh
-from fe_ferro.runtime.memory import memory_limit
+from fe_ferro.runtime.hosts import hosts
 
 # A graded mesh stays fine for so many elements outside its inclusion, then grows at this slope.
 FINE_MARGIN = 8
@@ -28,8 +28,8 @@ def memory_needed(nodes: float, dim: int) -> float:
 
 
 def node_limit(dim: int) -> int:
-    """Return the most nodes for which a run fits in memory."""
-    return memory_limit() // _BYTES_PER_NODE[dim]
+    """Return the most nodes for which a run fits in the memory of each of its hosts."""
+    return int(min(host.memory / host.share for host in hosts()) / _BYTES_PER_NODE[dim])
 
 
 def estimate_nodes(mesh: Mesh, spacing: float) -> int | None:
@@ -70,9 +70,10 @@ def require_room(
     factor = (nodes / limit) ** (1 / dim)
     if math.isfinite(steps):
         factor = steps / max(steps // factor, 1)
+    room = "this machine has" if hosts()[0].share == 1 else "the hosts of this job have"
     raise InputError(
         f"an element size of {format_quantity(spacing, 'm')} gives about {nodes:.2g} nodes, which "
-        f"need {memory_needed(nodes, dim) / 1e9:.3g} GB; this machine has room for "
+        f"need {memory_needed(nodes, dim) / 1e9:.3g} GB; {room} room for "
         f"{limit:.2g} nodes. "
         f'{hint}mesh.element_size = "{format_quantity(1.1 * factor * spacing, "m")}" would fit, '
         "with any resolved walls four times as wide; or take a smaller sample"

@@ -1,16 +1,32 @@
 """The peak memory of a run, fitted to measured ones. `make bench` checks the fit."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from fe_ferro.case.schema import Case
 from fe_ferro.errors import InputError
 from fe_ferro.mesh import size
 from fe_ferro.models.definition import definition_of
-from fe_ferro.runtime.launcher import launched_size
+from fe_ferro.runtime.hosts import hosts
 from fe_ferro.runtime.memory import process_limits
 
 _FIRST_RANK = 0.6e9  # bytes: the libraries, and the report
 FURTHER_RANK = 0.4e9
 _MAPPED = 0.8e9  # the address space that the libraries take beyond what is resident
 _SURELY = 0.75  # of the estimate, which no run was seen to stay below
+
+
+class _Demand(NamedTuple):
+    """What a host or a process needs, in bytes.
+
+    Attributes:
+        libraries: those of further ranks, which the system may share between them.
+    """
+
+    needed: float
+    limit: int
+    source: str
+    libraries: float = 0.0
 
 
 def peak_memory(case: Case, nodes: int, dim: int) -> float:
@@ -20,22 +36,32 @@ def peak_memory(case: Case, nodes: int, dim: int) -> float:
 
 
 def check_memory(case: Case, nodes: int, dim: int) -> list[str]:
-    """Refuse what one process surely cannot hold. Several may be spread over several machines."""
-    whole, ranks = peak_memory(case, nodes, dim), launched_size()
-    each = _FIRST_RANK + (whole - _FIRST_RANK) / ranks
-    demands = [(whole, size.memory_limit(), "this machine, job or container")]
-    demands += [
-        (each + _MAPPED * (name == "ulimit -v"), limit, f"`{name}`")
-        for name, limit in process_limits().items()
-    ]
-    needed, limit, source = max(demands, key=lambda demand: demand[0] / max(demand[1], 1))
-    if needed <= limit:
+    """Refuse what a host or a process surely cannot hold, and warn of what it may not."""
+    demands = list(_demands(peak_memory(case, nodes, dim) - _FIRST_RANK))
+    refused = [demand for demand in demands if _SURELY * demand.needed > demand.limit]
+    worst = max(refused or demands, key=lambda d: (d.needed + d.libraries) / max(d.limit, 1))
+    if (needed := worst.needed + worst.libraries) <= worst.limit:
         return []
-    comparison = (
-        f"This run needs about {needed / 1e9:.1f} GB of memory, and {source} allows "
-        f"{limit / 1e9:.1f} GB, so it {{}} run out of memory. Use a coarser mesh "
-        "(mesh.element_size), a smaller sample, a higher limit, or more machines."
+    message = (
+        f"This run needs about {needed / 1e9:.1f} GB of memory{worst.source} allows "
+        f"{worst.limit / 1e9:.1f} GB, so it {'would' if refused else 'may'} run out of memory. Use "
+        "a coarser mesh (mesh.element_size), a smaller sample, a higher limit, or more machines."
     )
-    if ranks == 1 and _SURELY * needed > limit:
-        raise InputError(comparison.format("would"))
-    return [comparison.format("may")]
+    if refused:
+        raise InputError(message)
+    return [message]
+
+
+def _demands(mesh: float) -> Iterator[_Demand]:
+    """Yield the demand on each host and on each process, if all ranks share `mesh` bytes."""
+    for host in hosts():
+        source = ", and this machine, job or container"
+        if host.share < 1:
+            source = f" on {host.name}, for {host.ranks} of its ranks, and that host"
+        further = (host.ranks - 1) * FURTHER_RANK
+        yield _Demand(_FIRST_RANK + host.share * mesh, host.memory, source, further)
+    share = hosts()[0].share / hosts()[0].ranks
+    for name, limit in process_limits().items():
+        libraries = _FIRST_RANK + _MAPPED if name == "ulimit -v" else _FIRST_RANK
+        source = f"{' for each rank' if share < 1 else ''}, and `{name}`"
+        yield _Demand(libraries + share * mesh, limit, source)

@@ -22,6 +22,7 @@ from fe_ferro.preflight.restart import (
 )
 from fe_ferro.run.preparation import build_model, prepare
 from fe_ferro.run.switched_fraction import Switching
+from fe_ferro.runtime.hosts import hosts_of
 from fe_ferro.runtime.meanwhile import meanwhile
 from fe_ferro.runtime.root_rank import on_root
 
@@ -53,7 +54,7 @@ class SetUp:
 
 def started(case: Case, comm: MPI.Intracomm, sample: SampleMesh | None = None) -> SetUp:
     """Set up a new run. Collective. `sample` is the case's mesh, if rank 0 has it already."""
-    with meanwhile(definition_of(case).load):
+    with hosts_of(comm), meanwhile(definition_of(case).load):
         checked = on_root(comm, lambda: check_start(case, sample))
     problem = prepare(case, comm, checked)
     model, adopted = build_model(problem), None
@@ -71,11 +72,9 @@ def started(case: Case, comm: MPI.Intracomm, sample: SampleMesh | None = None) -
 
 def resumed(case: Case, comm: MPI.Intracomm, folder: Path) -> tuple[SetUp, dict[str, Any], bytes]:
     """Set up a stored run; also return its record and, on rank 0, its history. Collective."""
-    checked, kept, history = on_root(comm, lambda: check_resumption(case, folder)) or (
-        None,
-        {},
-        b"",
-    )
+    with hosts_of(comm):
+        found = on_root(comm, lambda: check_resumption(case, folder))
+    checked, kept, history = found or (None, {}, b"")
     identity, warnings, kept = comm.bcast(
         checked and (identity_of(checked), checked.warnings, kept)
     )

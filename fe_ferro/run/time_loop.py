@@ -13,11 +13,11 @@ from fe_ferro.errors import RunError
 from fe_ferro.output.history import not_finite
 from fe_ferro.run.recorder import Recorder
 from fe_ferro.run.set_up import SetUp
-from fe_ferro.runtime.signals import Signals, out_of_time
+from fe_ferro.runtime.signals import TIME_LIMIT, Signals, interruption, out_of_time
 from fe_ferro.runtime.stopwatch import Stopwatch
 
 _MOST_STILL_STEPS = 100
-_GO_ON, _CHECKPOINT, _TIME_LIMIT = -1, 0, signal.NSIG  # the numbers of no signal
+_GO_ON, _CHECKPOINT = -1, 0  # the numbers of no signal
 
 
 def take_step(run: SetUp, until: float, after_jump: Callable[[], None] = lambda: None) -> None:
@@ -68,16 +68,17 @@ def run_to_the_end(
         # Each of a chain of jobs takes a step, however short its limit.
         late = out_of_time() and model.time > first
         due = time.monotonic() - saved >= checkpoint_every
-        call = _TIME_LIMIT if late else signals.received or (_CHECKPOINT if due else _GO_ON)
+        call = TIME_LIMIT if late else signals.received or (_CHECKPOINT if due else _GO_ON)
         # The greatest over the ranks, so that all act alike.
         if (call := comm.allreduce(call, MPI.MAX)) != _GO_ON:
             recorder.save()
             saved = time.monotonic()
         if call > _CHECKPOINT:
-            cause = "the time limit" if call == _TIME_LIMIT else signal.Signals(call).name
-            raise KeyboardInterrupt(
+            cause = "the time limit" if call == TIME_LIMIT else signal.Signals(call).name
+            raise interruption(
+                call,
                 f"interrupted by {cause} at t = {model.time:.6g} s. The state is saved; add "
-                "--resume to go on."
+                "--resume to go on.",
             )
     recorder.save(finished=True)
     return str(reason)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn
 
-from fe_ferro.errors import InputError, RunError
+from fe_ferro.errors import InputError, Paused, RunError
 from fe_ferro.runtime.files import NO_ROOM, WriteError
 from fe_ferro.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
 from fe_ferro.runtime.screen import show_error
@@ -65,6 +65,13 @@ def explained(error: BaseException, where: str = "") -> BaseException:
     return failure
 
 
+def exit_code(failure: BaseException) -> int:
+    """Return the code with which a command ends after an `explained` error."""
+    if isinstance(failure, Paused):
+        return os.EX_TEMPFAIL
+    return 2 if isinstance(failure, InputError) else 1
+
+
 def _compare(channel: "Intracomm") -> tuple[bool, bool]:
     """Whether every rank has failed, and whether this is the lowest that has."""
     notices = [channel.isend(None, rank) for rank in range(channel.rank + 1, channel.size)]
@@ -87,5 +94,5 @@ def _abort(comm: "Intracomm", failure: BaseException, first: bool) -> NoReturn:
     # The launcher needs a moment to pass the message on; other failed ranks leave it to the first.
     time.sleep(0.3 if first else 5 * _PATIENCE)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
-    comm.Abort(2 if isinstance(failure, InputError) else 1)
+    comm.Abort(exit_code(failure))
     raise AssertionError("MPI_Abort returned")

@@ -1,5 +1,6 @@
 """The process: its launcher, its signals and output, and the two ways an install goes wrong."""
 
+import math
 import os
 import signal
 import sys
@@ -15,6 +16,7 @@ from fe_ferro.runtime.signals import SAVING_SIGNALS
 _LIBRARIES = 8e8  # bytes of address space
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 
 
 def _first_of(names: tuple[str, ...], default: int) -> int:
@@ -26,9 +28,24 @@ def launched_size() -> int:
     return _first_of(_SIZES, _slurm_tasks())
 
 
+def launched_here() -> int:
+    """Return how many of the launcher's ranks are on this host."""
+    even_share = math.ceil(launched_size() / _first_of(("SLURM_STEP_NUM_NODES",), 1))
+    return min(_first_of(_LOCAL_SIZES, even_share), launched_size())
+
+
 def _slurm_tasks() -> int:
     """A command typed into the shell of `srun -n 4 --pty bash` inherits the 4, but is alone."""
-    return 1 if "SLURM_PTY_PORT" in os.environ else _first_of(("SLURM_STEP_NUM_TASKS",), 1)
+    return 1 if _is_typed_into_a_step() else _first_of(("SLURM_STEP_NUM_TASKS",), 1)
+
+
+def _is_typed_into_a_step() -> bool:
+    """Such a shell hands SLURM_PTY_PORT on to the steps that it starts, but not its terminal."""
+    if "SLURM_PTY_PORT" not in os.environ or _first_of(("SLURM_PROCID",), 0):
+        return False
+    if not (task := _first_of(("SLURM_TASK_PID",), 0)):
+        return True
+    return task != os.getpid() and os.path.realpath(f"/proc/{task}/fd/0").startswith("/dev/pts/")
 
 
 def launched_rank() -> int:

@@ -10,7 +10,11 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any, Self
 
+from fe_ferro.errors import Interrupted, Paused
+
 # Schedulers end a job with SIGTERM, and give notice with SIGUSR1, SIGUSR2 or SIGXCPU.
+_NOTICES = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+TIME_LIMIT = signal.NSIG  # stands for the time limit among signals' numbers
 _ALWAYS_TAKEN = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 SAVING_SIGNALS = (
     *_ALWAYS_TAKEN,
@@ -36,14 +40,26 @@ def out_of_time() -> bool:
     return time.monotonic() >= _deadline.get()
 
 
+def interruption(cause: int, message: str) -> Interrupted:
+    """Return what to raise, once the work is saved, after a signal or the `TIME_LIMIT`."""
+    return Paused(message) if cause in (*_NOTICES, TIME_LIMIT) else Interrupted(message)
+
+
 @contextmanager
 def interrupting() -> Iterator[None]:
     """Outside a run there is nothing to save, and each of the signals acts as Ctrl-C does."""
-    previous = _take(signal.default_int_handler)
+    previous = _take(_interrupt)
     try:
         yield
     finally:
         _give_back(previous)
+
+
+def _interrupt(number: int, _: FrameType | None) -> None:
+    # A job that never got past its set-up would be continued for ever.
+    if Signals.has_begun and number in _NOTICES:
+        raise Paused("interrupted between two runs; add --resume to go on.")
+    raise KeyboardInterrupt
 
 
 def _take(handler: Any) -> dict[int, Any]:
@@ -51,7 +67,7 @@ def _take(handler: Any) -> dict[int, Any]:
     previous: dict[int, Any] = {}
     for number in SAVING_SIGNALS:
         usual = signal.getsignal(number) or signal.SIG_DFL
-        ends_the_job = usual in (signal.SIG_DFL, signal.default_int_handler)
+        ends_the_job = usual in (signal.SIG_DFL, signal.default_int_handler, _interrupt)
         if usual == signal.SIG_IGN:
             signal.signal(number, usual)  # PETSc may have put its own in place of `nohup`'s
         elif ends_the_job or number in _ALWAYS_TAKEN:
@@ -70,7 +86,10 @@ class Signals:
 
     Attributes:
         received: the first signal's number, or 0.
+        has_begun: whether this process has begun any work that is saved.
     """
+
+    has_begun = False
 
     # A signal that came as one run was finishing must stop the next: its number, and until when.
     _unanswered = 0, 0.0
@@ -81,6 +100,7 @@ class Signals:
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
+        Signals.has_begun = True
         if threading.current_thread() is threading.main_thread():
             (number, until), Signals._unanswered = Signals._unanswered, (0, 0.0)
             self._when = time.monotonic()

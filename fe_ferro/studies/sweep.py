@@ -13,9 +13,10 @@ from fe_ferro.plotting.display_units import display_unit, displayed
 from fe_ferro.run.simulation import Simulation
 from fe_ferro.runtime.failure import together
 from fe_ferro.runtime.files import WriteError
+from fe_ferro.runtime.hosts import hosts_of
 from fe_ferro.runtime.root_rank import from_root, on_root
 from fe_ferro.runtime.screen import say
-from fe_ferro.runtime.signals import Signals
+from fe_ferro.runtime.signals import Signals, interruption
 from fe_ferro.studies.sweep_cases import Member, case_with, members_of, reasons_for
 from fe_ferro.studies.sweep_folder import SweepFolder
 from fe_ferro.studies.sweep_picture import Trend, draw_trend
@@ -52,7 +53,7 @@ def sweep(
     folder = SweepFolder(Path(output).expanduser(), resume, overwrite, trend)
     with ExitStack() as stack:
         stack.callback(folder.release)
-        with together(comm):
+        with together(comm), hosts_of(comm):
             units, members = members_of(case, vary, overrides)
             trend.check(list(units))
             other_case = partial(case_with, case, overrides=overrides)
@@ -87,9 +88,10 @@ def _run_all(
             failures[as_typed(member.values)] = str(error)
         with Signals() as signals:
             on_root(comm, partial(folder.note, number, result))
-            if comm.allreduce(signals.received) and number != last:
-                raise KeyboardInterrupt(
-                    f"interrupted after run {number + 1} of {len(members)}; add --resume to go on."
+            if (cause := comm.allreduce(signals.received, MPI.MAX)) and number != last:
+                raise interruption(
+                    cause,
+                    f"interrupted after run {number + 1} of {len(members)}; add --resume to go on.",
                 )
     return failures
 

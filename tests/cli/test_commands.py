@@ -131,10 +131,19 @@ def test_ranks_that_did_not_join_are_detected(tmp_path, monkeypatch, capsys):
     assert not (tmp_path / "tiny-results").exists()
 
 
-@pytest.mark.parametrize(("given", "expected"), [(None, "1 1"), ("3", "3 None")])
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, "1 1"),
+        ({"OMP_NUM_THREADS": "3"}, "3 None"),
+        ({"OMP_NUM_THREADS": "", "OPENBLAS_NUM_THREADS": ""}, "1 1"),
+        ({"MKL_NUM_THREADS": "1"}, "1 1"),
+        ({"OPENBLAS_NUM_THREADS": "2"}, "1 2"),
+    ],
+)
 def test_one_thread_a_rank_unless_the_user_chose(monkeypatch, given, expected):
     names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
     for name in names:
         monkeypatch.delenv(name, raising=False)
     script = f"import os, fe_ferro; print(*map(os.environ.get, {names[:2]}))"
-    assert python("-c", script, env=given and {names[0]: given}).stdout.strip() == expected
+    assert python("-c", script, env=given).stdout.strip() == expected

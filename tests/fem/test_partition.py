@@ -35,6 +35,19 @@ def check(comm, dim):
     points = fem.functionspace(mesh, ("Lagrange", 1)).tabulate_dof_coordinates()
     strides = np.linalg.norm(np.diff(points, axis=0), axis=1)
     assert np.median(strides) < 2 * 4000 ** (-1 / dim)
+    return mesh
+
+
+def drop_while_unwinding(dim):
+    """Print nothing, and above all end."""
+
+    def used():
+        mesh = check(MPI.COMM_WORLD, dim)
+        mesh.comm.allreduce(1)
+        return mesh
+
+    with pytest.raises(ZeroDivisionError):
+        print(used(), 1 / 0)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -42,13 +55,13 @@ def test_on_one_rank(dim):
     check(MPI.COMM_SELF, dim)
 
 
-def test_on_three_ranks():
+def test_on_three_ranks_and_freed_while_an_exception_unwinds():
     from launching import python  # not on the path of the ranks themselves
 
-    done = python(__file__, 2, 3, ranks=3)
-    assert done.returncode == 0, done.stderr
+    done = python(__file__, 2, 3, ranks=3, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 if __name__ == "__main__":
     for dim in sys.argv[1:]:
-        check(MPI.COMM_WORLD, int(dim))
+        drop_while_unwinding(int(dim))

@@ -120,7 +120,7 @@ def test_forgotten_scale_is_refused_with_values_that_work(tmp_path, name):
 
 
 def test_advised_element_size_fits(tmp_path, monkeypatch):
-    monkeypatch.setattr(size, "memory_limit", lambda: size.memory_needed(3000, 2))
+    monkeypatch.setattr("fe_ferro.runtime.hosts.memory_limit", lambda: size.memory_needed(3000, 2))
     path = saved(tmp_path, SQUARES)
     with pytest.raises(InputError) as refusal:
         load(path, element_size=0.001)

@@ -51,7 +51,7 @@ def test_the_wheel_holds_the_package_and_its_demos_but_no_results(unpacked_sdist
         shipped = {name for name in wheel.namelist() if ".dist-info/" not in name}
     demos = {f"fe_ferro/{name}" for name in files("demos/*", "demos/*/*")}
     assert "fe_ferro/demos/inclusion/case.toml" in shipped
-    assert shipped == files("fe_ferro/**/*.py") | demos
+    assert shipped == files("fe_ferro/**/*.py") | demos | {"fe_ferro_network.pth"}
 
 
 def test_the_dependencies_are_what_the_source_imports():

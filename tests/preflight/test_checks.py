@@ -7,7 +7,6 @@ from wall_cases import ellipse, field, tangle
 
 import fe_ferro as ff
 from fe_ferro.errors import InputError
-from fe_ferro.mesh import size
 from fe_ferro.mesh.files.writing import write_mesh
 from fe_ferro.preflight.checks import check_case
 from fe_ferro.preflight.memory import peak_memory
@@ -142,6 +141,6 @@ def test_a_run_that_fits_only_when_rigid_is_warned_of(monkeypatch):
         for more in ({}, {"mechanics": {}})
     )
     room = peak_memory(rigid, len(check_case(rigid).sample.points), 2)
-    monkeypatch.setattr(size, "memory_limit", lambda: round(room) + 1)
+    monkeypatch.setattr("fe_ferro.runtime.hosts.memory_limit", lambda: round(room) + 1)
     assert not any("memory" in warning for warning in check_case(rigid).warnings)
     assert any("memory" in warning for warning in check_case(deformable).warnings)

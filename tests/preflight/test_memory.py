@@ -15,6 +15,7 @@ from fe_ferro.mesh import size
 from fe_ferro.preflight import memory
 from fe_ferro.preflight.checks import check_case
 from fe_ferro.runtime.failure import together
+from fe_ferro.runtime.hosts import hosts_of
 
 LARGE = """
 mesh.size = ["250 nm", "180 nm"]
@@ -55,12 +56,34 @@ def test_a_limit_on_the_process_gives_one_message(tmp_path, command, kind, limit
     assert len(done.stderr.splitlines()) == 1 and len(list(tmp_path.iterdir())) == 1
 
 
-def test_a_container_refuses_one_rank_before_meshing_and_warns_several(monkeypatch):
-    monkeypatch.setattr(size, "memory_limit", lambda: 10**9)
+def test_a_container_refuses_before_meshing(monkeypatch):
+    monkeypatch.setattr("fe_ferro.runtime.hosts.memory_limit", lambda: 10**9)
     with pytest.raises(ff.InputError, match=r"about 1\.\d GB.*container allows 1\.0 GB"):
         check_case(case_of("200 nm"))
-    monkeypatch.setattr(memory, "launched_size", lambda: 4)
-    assert "may run out" in memory.check_memory(case_of(), 400_000, 2)[0]
+
+
+class Ranks:
+    """Stands for a communicator whose ranks each have this host and so many gigabytes."""
+
+    def __init__(self, *ranks):
+        self.size, self._ranks = len(ranks), [(name, int(1e9 * limit)) for name, limit in ranks]
+
+    def allgather(self, _):
+        return self._ranks
+
+
+def test_each_host_is_checked_against_what_its_own_ranks_hold():
+    case, nodes = case_of(), 12_000_000
+    whole = memory.peak_memory(case, nodes, 2) / 1e9
+    with hosts_of(Ranks(("a", 0.6 * whole), ("b", 0.6 * whole))):
+        assert size.node_limit(2) > nodes and not memory.check_memory(case, nodes, 2)
+    with hosts_of(Ranks(("a", 0.3 * whole), *[("b", 0.9 * whole)] * 3)):
+        assert size.node_limit(2) > nodes and not memory.check_memory(case, nodes, 2)
+    with hosts_of(Ranks(("a", 2 * whole), *[("b", 0.7 * whole)] * 3)):
+        assert "on b, for 3 of its ranks" in memory.check_memory(case, nodes, 2)[0]
+    for ranks in ([("a", 2 * whole), ("b", 0.3 * whole)], [("a", 0.6 * whole)] * 2):
+        with hosts_of(Ranks(*ranks)), pytest.raises(ff.InputError, match="would run out"):
+            memory.check_memory(case, nodes, 2)
 
 
 @pytest.mark.slow

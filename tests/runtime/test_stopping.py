@@ -26,7 +26,7 @@ from fe_ferro.case.time_limit import limit_in_seconds
 from fe_ferro.cli import main
 from fe_ferro.output.archive import read_record
 from fe_ferro.runtime import launcher
-from fe_ferro.runtime.failure import together
+from fe_ferro.runtime.failure import exit_code, together
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -45,7 +45,7 @@ def test_sigusr1_to_the_launcher_saves_a_run_that_resumes_as_if_unbroken(tmp_pat
         wait_until(lambda: history.exists() and history.read_bytes().count(b"\n") > 4, job)
         job.send_signal(signal.SIGUSR1)
         done = finish(job)
-    assert (done.returncode, done.stderr.count("fe-ferro: interrupted by SIGUSR1")) == (1, 1)
+    assert (done.returncode, done.stderr.count("fe-ferro: interrupted by SIGUSR1")) == (75, 1)
     saved = summary_of(folder)
     assert (saved["status"], saved["ranks"]) == ("interrupted", 2)
 
@@ -65,8 +65,9 @@ def test_a_signal_that_would_end_the_job_saves_first_unless_it_is_ignored(tmp_pa
     send = [lambda simulation: simulation.model.time > 5e-11 and signal.raise_signal(number)]
     usual = signal.signal(number, signal.SIG_DFL)
     try:
-        with pytest.raises(KeyboardInterrupt, match=name):
+        with pytest.raises(KeyboardInterrupt, match=name) as stop:
             Simulation(case).run(tmp_path / "out", observers=send, quiet=True)
+        assert exit_code(stop.value) == (75 if name in ("SIGUSR2", "SIGXCPU") else 1)
         assert 5e-11 < read_record(tmp_path / "out/checkpoint.h5", "")[0]["time"] < 1e-10
         signal.signal(number, signal.SIG_IGN)
         result = Simulation(case).run(tmp_path / "out", resume=True, observers=send, quiet=True)
@@ -111,7 +112,7 @@ def test_a_chain_of_jobs_ends_however_short_their_limit(tmp_path, monkeypatch, c
     whole = Simulation(tiny_case(tmp_path, *short)).run("whole", quiet=True)
     words = ["run", "tiny.toml", "--resume", "--time-limit", "1 ns", *(f"--set={s}" for s in short)]
     steps = whole.summary["steps"]
-    assert [main(words) for _ in range(steps)] == [1] * (steps - 1) + [0]
+    assert [main(words) for _ in range(steps)] == [75] * (steps - 1) + [0]
     assert capsys.readouterr().err.count("interrupted by the time limit") == steps - 1 > 0
     assert departure(tmp_path / "tiny-results", tmp_path / "whole") < 1e-6
 
@@ -128,7 +129,7 @@ def test_a_limit_holds_for_its_own_run_only(tmp_path):
 def test_a_sweep_keeps_to_the_limit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case_file(tmp_path)
-    assert main(["sweep", "tiny.toml", "--vary=field.amplitude=1e7,2e7", "--time-limit=1ns"]) == 1
+    assert main(["sweep", "tiny.toml", "--vary=field.amplitude=1e7,2e7", "--time-limit=1ns"]) == 75
     (only,) = (tmp_path / "tiny-sweep").glob("*/summary.json")
     assert "time limit" in summary_of(only.parent)["reason"]
 
@@ -166,6 +167,22 @@ def test_sruns_tasks_must_have_joined_unless_they_are_a_shell(monkeypatch):
         launcher.start_mpi()
     os.environ["SLURM_PTY_PORT"] = "40000"
     launcher.start_mpi()
+
+
+@pytest.mark.parametrize(
+    ("task", "has_terminal", "tasks"), [("0", True, 1), ("0", False, 2), ("1", False, 2)]
+)
+def test_a_step_that_is_started_from_sallocs_shell_is_no_shell(
+    monkeypatch, task, has_terminal, tasks
+):
+    ours, its = os.openpty()
+    with subprocess.Popen(["sleep", "60"], stdin=its if has_terminal else subprocess.PIPE) as shell:
+        step = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": task}
+        monkeypatch.setattr(os, "environ", step | {"SLURM_TASK_PID": str(shell.pid)})
+        found = launcher.launched_size()
+        shell.kill()
+    os.close(ours), os.close(its)
+    assert found == tasks
 
 
 @pytest.mark.parametrize("number", [errno.EACCES, errno.EAGAIN, errno.ENOLCK, errno.EOPNOTSUPP])

@@ -51,7 +51,7 @@ def column(title="field.amplitude [V/m]"):
 def test_finished_runs_keep_their_rows_and_are_not_repeated(runs):
     assert sweep("100 kV/cm,200 kV/cm") == 0
     table = Path("s/sweep.csv").read_text()
-    assert sweep("300 kV/cm,100 kV/cm,200 kV/cm", "--resume", "--time-limit=1 ns") == 1
+    assert sweep("300 kV/cm,100 kV/cm,200 kV/cm", "--resume", "--time-limit=1 ns") == 75
     assert Path("s/sweep.csv").read_text() == table
     shutil.rmtree("s/amplitude_200kV_cm")
     assert sweep("30 MV/m,1e7 V/m", "--resume") == 0

@@ -17,7 +17,7 @@ import numpy as np
 from fe_ferro.arrays import Array
 from fe_ferro.case.schema import Case
 from fe_ferro.case.writing import physics_of
-from fe_ferro.errors import InputError, RunError
+from fe_ferro.errors import InputError, Interrupted, RunError
 from fe_ferro.linalg.petsc_options import blaming
 from fe_ferro.runtime import screen
 from fe_ferro.runtime.failure import together
@@ -35,7 +35,7 @@ from fe_ferro.studies.fitting.measurements import MeasuredCurve, by_curve, early
 from fe_ferro.studies.fitting.parameters import Parameter, parameters_of
 from fe_ferro.studies.fitting.reading import read_curves
 from fe_ferro.studies.fitting.search import Point, Search
-from fe_ferro.studies.fitting.trials import Interrupted, Trials
+from fe_ferro.studies.fitting.trials import Trials
 from fe_ferro.studies.fitting.uncertainty import Uncertainty, uncertainty_of
 
 type File = str | os.PathLike[str]

@@ -14,7 +14,7 @@ from fe_ferro.arrays import Array
 from fe_ferro.errors import InputError, RunError
 from fe_ferro.runtime.files import WriteError, append_bytes
 from fe_ferro.runtime.root_rank import from_root, wait_idly
-from fe_ferro.runtime.signals import Signals, out_of_time
+from fe_ferro.runtime.signals import TIME_LIMIT, Signals, interruption, out_of_time
 from fe_ferro.studies.fitting.experiment import Experiment
 from fe_ferro.studies.fitting.parameters import Parameter
 
@@ -26,10 +26,6 @@ _QUIET_SECONDS = 20.0
 
 class _Stopped(Exception):
     """A signal or the time limit has come."""
-
-
-class Interrupted(KeyboardInterrupt):
-    """Every rank has stopped for a signal or the time limit, and its runs are saved."""
 
 
 class Trials:
@@ -116,9 +112,10 @@ class Trials:
         for part in comm.allgather(made):
             self._done |= part
         if not all(run in self._done for run in runs):
-            raise Interrupted(
+            raise interruption(
+                comm.allreduce(self._signals.received, MPI.MAX) or TIME_LIMIT,
                 f"interrupted after {len(self)} runs. They are saved, as is the best fit so far; "
-                "add --resume to go on."
+                "add --resume to go on.",
             )
 
     def _outcome(self, run: Run) -> Outcome:
