@@ -23,6 +23,7 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from fe_ferro.case.sections.mesh import Mesh
+from fe_ferro.fem.mesh_slice import MeshSlice
 from fe_ferro.fem.partition import distribute
 from fe_ferro.linalg.linear_solver import LinearSolver
 from fe_ferro.linalg.supernodes import DISSECTION
@@ -66,7 +67,7 @@ def square(nodes: int) -> SampleMesh:
 
 def gauss_law(sample: SampleMesh) -> tuple[Any, dict[str, np.ndarray]]:
     """The matrix of a grounded square, and charges on one circular wall and everywhere."""
-    mesh = distribute(MPI.COMM_SELF, 2, WIDTH, sample)
+    mesh = distribute(MeshSlice.of(MPI.COMM_SELF, sample), WIDTH)
     space = fem.functionspace(mesh, ("Lagrange", 1))
     mesh.topology.create_connectivity(1, 2)
     rim = fem.locate_dofs_topological(space, 1, dmesh.exterior_facet_indices(mesh.topology))

@@ -5,22 +5,42 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dmesh
 from numpy.typing import NDArray
 
+from fe_ferro.fem.mesh_slice import MeshSlice
 from fe_ferro.fem.partition import distribute, scaled
 from fe_ferro.fem.sites import Sites
-from fe_ferro.mesh.grains import GrainMap
 from fe_ferro.mesh.periods import Periods, scaled_periods, wrapped
 from fe_ferro.mesh.sample_mesh import OUTER as OUTER
 from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.mesh.surfaces import row_keys
-from fe_ferro.runtime.root_rank import take_rows
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A whole surface, in the numbering of the `SampleMesh` and in metres.
+
+    Attributes:
+        nodes: in rising order, with one number for those that the periods make the same.
+        areas: the integral over the surface of each node's shape function.
+    """
+
+    facets: NDArray[np.int64]
+    nodes: NDArray[np.int64]
+    areas: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, sample: SampleMesh, facets: NDArray[np.int64]) -> "Surface":
+        corners = sample.points[facets]
+        edges = corners[:, 1:] - corners[:, :1]
+        sizes = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1)))
+        nodes, places = np.unique(sample.joined(facets).ravel(), return_inverse=True)
+        shares = np.repeat(sizes / math.factorial(sample.dim), sample.dim)
+        return cls(facets, nodes, np.bincount(places, shares))
 
 
 @dataclass(frozen=True)
@@ -43,8 +63,8 @@ class Boundary:
 class Body:
     """A DOLFINx mesh with its grains and the boundaries that carry loads.
 
-    `sample`, `grains`, `surfaces` (name -> facets) and `busy_cells`, which the ranks share evenly,
-    are read on rank 0 only.
+    `part`, `cell_grain` and `busy_cells`, which the ranks share evenly, are this rank's slices.
+    `surfaces` are the same on every rank.
 
     Attributes:
         mesh: the DOLFINx mesh, without ghost cells, in units of `length` metres.
@@ -61,21 +81,18 @@ class Body:
 
     def __init__(
         self,
-        comm: MPI.Intracomm,
+        part: MeshSlice,
         length: float,
-        sample: SampleMesh | None,
-        grains: GrainMap | None,
-        surfaces: Mapping[str, NDArray[np.int64]] | None,
-        *,
+        cell_grain: NDArray[np.int32],
+        rotations: NDArray[np.float64],
+        surfaces: Mapping[str, Surface],
         busy_cells: NDArray[np.bool_] | None = None,
     ) -> None:
-        self.comm, self.length = comm, length
-        self.dim: int = comm.bcast(sample and sample.dim)
-        self.mesh = distribute(comm, self.dim, length, sample, busy_cells)
-        cell_ids = self.mesh.topology.original_cell_index
-        self.cell_grain = take_rows(comm, grains.cell_grain if grains else None, cell_ids)
-        self.cell_tags = take_rows(comm, sample.tags if sample else None, cell_ids)
-        self.rotations: NDArray[np.float64] = comm.bcast(grains and grains.rotations)
+        comm = part.comm
+        self.comm, self.length, self.dim, self.rotations = comm, length, part.dim, rotations
+        self.mesh = distribute(part, length, busy_cells)
+        cells = part.at_cells(self.mesh.topology.original_cell_index)
+        self.cell_grain, self.cell_tags = cells.rows_of(cell_grain), cells.rows_of(part.tags)
         self.nodes = fem.functionspace(self.mesh, ("Lagrange", 1))
         node_map = self.nodes.dofmap.index_map
         self.node_count: int = node_map.size_global
@@ -83,19 +100,16 @@ class Body:
         geometry = self.mesh.geometry
         self.node_ids[self.nodes.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
         self.points = self.nodes.tabulate_dof_coordinates()[:, : self.dim]
-        self.periods: Periods = scaled_periods(comm.bcast(sample and sample.periods), length)
-        self.bounds: NDArray[np.float64] = comm.bcast(sample and sample.bounds) / length
-        if any(self.periods):
-            self.node_ids = take_rows(comm, sample.originals if sample else None, self.node_ids)
-            points = take_rows(comm, sample.points if sample else None, self.node_ids) / length
+        self.periods: Periods = scaled_periods(part.periods, length)
+        self.bounds: NDArray[np.float64] = part.bounds / length
+        if part.originals is not None:
+            self.node_ids = part.at_nodes(self.node_ids).rows_of(part.originals)
+            points = part.at_nodes(self.node_ids).rows_of(part.points) / length
             self.points = wrapped(points, self.bounds[0], self.periods)
         self.sites = Sites(self.nodes, self.node_ids, self.cell_grain, self.points, self.periods)
         ferroelectric = self.sites.grain[: self.sites.owned] >= 0
         self.volume: float = comm.allreduce(self.sites.volumes[ferroelectric].sum())
-        self.boundaries = {
-            name: self._boundary(sample, surfaces[name] if surfaces else None)
-            for name in comm.bcast(list(surfaces or ()))
-        }
+        self.boundaries = {name: self._boundary(surface) for name, surface in surfaces.items()}
 
     def total[T: (float, NDArray[np.float64])](self, own: T) -> T:
         """Return the sum over the ranks. Collective."""
@@ -131,16 +145,8 @@ class Body:
         tags = dmesh.meshtags(self.mesh, dim - 1, chosen, 1)
         return ufl.Measure("ds", self.mesh, 1, {"quadrature_degree": 1}, tags)
 
-    def _boundary(self, sample: SampleMesh | None, facets: NDArray[np.int64] | None) -> Boundary:
-        areas, total = None, 0.0
-        if sample is not None and facets is not None:
-            corners = sample.points[facets] / self.length
-            edges = corners[:, 1:] - corners[:, :1]
-            sizes = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1)))
-            sizes /= math.factorial(self.dim - 1)
-            shares = np.repeat(sizes / self.dim, self.dim)
-            areas = np.bincount(sample.joined(facets).ravel(), shares, minlength=len(sample.points))
-            total = float(sizes.sum())
-        local = take_rows(self.comm, areas, self.node_ids)
-        nodes = np.flatnonzero(local).astype(np.int32)
-        return Boundary(nodes, local[nodes], *self.comm.bcast((total, facets)))
+    def _boundary(self, surface: Surface) -> Boundary:
+        nodes = np.flatnonzero(np.isin(self.node_ids, surface.nodes)).astype(np.int32)
+        areas = surface.areas / self.length ** (self.dim - 1)
+        own = areas[np.searchsorted(surface.nodes, self.node_ids[nodes])]
+        return Boundary(nodes, own, float(areas.sum()), surface.facets)

@@ -4,6 +4,7 @@ DOLFINx numbers cells front by front. A wall cuts across the fronts, so nearly e
 sites would then miss the processor's cache.
 """
 
+from functools import reduce
 from typing import Any
 
 from mpi4py import MPI
@@ -15,13 +16,16 @@ from dolfinx import cpp, fem
 from dolfinx import mesh as dmesh
 from numpy.typing import NDArray
 
-from fe_ferro.mesh.bisection import bisect
+from fe_ferro.fem.mesh_slice import MeshSlice
+from fe_ferro.mesh.bisection import bisect, ranks_of
 from fe_ferro.mesh.periods import nearest_image
-from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.runtime.private_api import cpp_object
-from fe_ferro.runtime.root_rank import take_rows
+from fe_ferro.runtime.slices import sent_to, slice_starts
 
 type Numbers = NDArray[np.int64]
+
+# So many cells, taken evenly from all, place the cuts between the ranks to about a hundredth.
+_CUT_BY, _CUT_BY_A_RANK = 100_000, 10_000
 
 
 class _Mesh(cpp.mesh.Mesh_float64):
@@ -41,33 +45,33 @@ class _Mesh(cpp.mesh.Mesh_float64):
 
 
 def distribute(
-    comm: MPI.Intracomm,
-    dim: int,
-    length: float,
-    sample: SampleMesh | None,
-    wall_cells: NDArray[np.bool_] | None = None,
+    part: MeshSlice, length: float, wall_cells: NDArray[np.bool_] | None = None
 ) -> dmesh.Mesh:
-    """Without ghost cells, in units of `length`. The last two are read on rank 0 only.
+    """Return the mesh without ghost cells, in units of `length`. `wall_cells` is a slice too.
 
     In a periodic mesh opposite nodes are one vertex, so that every function space wraps round.
     They stay apart in the geometry, which gives each cell its true shape.
     """
-    points = sample.points / length if sample else np.empty((0, dim))
-    cells = sample.joined(sample.cells) if sample else np.empty((0, dim + 1), np.int64)
-    cell_ids, node_ids = np.arange(len(cells)), np.arange(len(points))
-    shared = node_ids[:0]
-    if comm.size > 1:
-        parts = _parts(sample, points, cells, wall_cells, comm.size) if sample else None
-        points, cells, cell_ids, node_ids, shared = comm.scatter(parts)
+    comm, dim = part.comm, part.dim
+    cell_ids, unjoined = _own_cells(part, wall_cells)
+    node_ids, cells = (
+        _renumbered(unjoined) if comm.size > 1 else (np.arange(part.node_count), unjoined)
+    )
+    if part.originals is not None:
+        node_ids, joined = _renumbered(part.at_nodes(node_ids).rows_of(part.originals))
+        cells = joined[cells]
+    nodes = part.at_nodes(node_ids)
+    points, shared = nodes.rows_of(part.points) / length, node_ids[nodes.askers() > 1]
     order = _compact_order(points, cells)
     corners, cell_ids = node_ids[cells[order]].ravel(), cell_ids[order]
+    del cells, nodes  # DOLFINx needs the most memory now
     domain = _domain(dim)
     # The last steps of `create_mesh`, which takes no order of cells from Python.
     shape = dmesh.to_type(domain.ufl_cell().cellname)
     topology = cpp.mesh.create_topology(comm, [shape], [corners], [cell_ids], [[]], shared, 1)
     element = cpp_object(fem.coordinate_element(domain.ufl_coordinate_element().basix_element))
-    if comm.bcast(sample and any(sample.periods)):
-        geometry = _unwrapped_geometry(comm, length, sample, cell_ids, element)
+    if part.originals is not None:
+        geometry = _unwrapped_geometry(part, length, unjoined[order], element)
     else:
         geometry = cpp.mesh.create_geometry(
             topology, [element], node_ids, corners, points.ravel(), dim
@@ -90,25 +94,29 @@ def _domain(dim: int) -> ufl.Mesh:
     return ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
 
 
-def _parts(
-    sample: SampleMesh,
-    points: NDArray[np.float64],
-    cells: Numbers,
-    wall_cells: NDArray[np.bool_] | None,
-    ranks: int,
-) -> list[tuple[NDArray, ...]]:
-    """Each rank's points and cells, the whole mesh's numbers for them, and its shared nodes."""
-    centres = np.column_stack([sum(axis[corner] for corner in sample.cells.T) for axis in points.T])
+def _own_cells(part: MeshSlice, wall_cells: NDArray[np.bool_] | None) -> tuple[Numbers, Numbers]:
+    """Return the whole mesh's numbers for the cells that this rank gets, and for their nodes."""
+    comm = part.comm
+    cell_ids = slice_starts(part.cell_count, comm.size)[comm.rank] + np.arange(len(part.cells))
+    if comm.size == 1:
+        return cell_ids, part.cells
+    node_ids, cells = _renumbered(part.cells)
+    points = part.at_nodes(node_ids).rows_of(part.points)
+    centres = sum(points.take(corner, axis=0) for corner in cells.T)
     in_wall = np.zeros(len(cells), np.bool_) if wall_cells is None else wall_cells
-    holders, number, parts = np.zeros(len(points), np.int32), np.empty(len(points), np.int32), []
-    for cell_ids in bisect(centres, in_wall, ranks):
-        own, used = cells[cell_ids], np.zeros(len(points), np.bool_)
-        used[own] = True
-        node_ids = np.flatnonzero(used)
-        holders[node_ids] += 1
-        number[node_ids] = np.arange(len(node_ids))
-        parts.append((points[node_ids], number[own], cell_ids, node_ids))
-    return [(*part, part[-1][holders[part[-1]] > 1]) for part in parts]
+    chosen = cell_ids % (1 + part.cell_count // max(_CUT_BY, _CUT_BY_A_RANK * comm.size)) == 0
+    some, cuts = comm.gather((centres[chosen], in_wall[chosen])), None
+    if some is not None:
+        places, walls = map(np.concatenate, zip(*some, strict=True))
+        cuts = bisect(places, walls, comm.size)
+    rows = sent_to(comm, ranks_of(centres, comm.bcast(cuts)), np.c_[cell_ids, part.cells])
+    return rows[:, 0], rows[:, 1:]
+
+
+def _renumbered(cells: Numbers) -> tuple[Numbers, NDArray[np.int32]]:
+    """Return the cells' nodes in rising order, and the cells by their places in that list."""
+    nodes, places = np.unique(cells, return_inverse=True)
+    return nodes, places.reshape(cells.shape).astype(np.int32)
 
 
 def _compact_order(points: NDArray[np.float64], cells: NDArray[np.integer]) -> Numbers:
@@ -120,24 +128,17 @@ def _compact_order(points: NDArray[np.float64], cells: NDArray[np.integer]) -> N
     spread = sum((np.arange(1 << 16) >> bit & 1) << dim * bit for bit in range(16))
     for axis in range(dim):
         place |= np.take(spread, steps[:, axis]) << axis
-    return np.argsort(place[cells].min(axis=1), kind="stable")
+    return np.argsort(reduce(np.minimum, (place[corner] for corner in cells.T)), kind="stable")
 
 
-def _unwrapped_geometry(
-    comm: MPI.Intracomm, length: float, sample: SampleMesh | None, cell_ids: Numbers, element: Any
-) -> Any:
+def _unwrapped_geometry(part: MeshSlice, length: float, cells: Numbers, element: Any) -> Any:
     """Each rank has its own copy of its cells' corners."""
-    points = None
-    if sample is not None:
-        # Exactly a period apart, whatever the digits in the file.
-        slips = nearest_image(sample.points - sample.points[sample.originals], sample.periods)
-        points = (sample.points - slips) / length
-    cells = take_rows(comm, sample.cells if sample else None, cell_ids)
-    node_ids, corners = np.unique(cells, return_inverse=True)
-    return cpp.mesh.Geometry_float64(
-        cpp.common.IndexMap(comm, len(node_ids)),
-        corners.reshape(cells.shape).astype(np.int32),
-        element,
-        take_rows(comm, points, node_ids),
-        node_ids.astype(np.int64),
-    )
+    assert part.originals is not None
+    node_ids, corners = _renumbered(cells)
+    nodes = part.at_nodes(node_ids)
+    points = nodes.rows_of(part.points)
+    # Exactly a period apart, whatever the digits in the file.
+    originals = part.at_nodes(nodes.rows_of(part.originals)).rows_of(part.points)
+    points -= nearest_image(points - originals, part.periods)
+    index_map = cpp.common.IndexMap(part.comm, len(node_ids))
+    return cpp.mesh.Geometry_float64(index_map, corners, element, points / length, node_ids)

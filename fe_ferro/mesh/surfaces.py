@@ -48,6 +48,15 @@ def _facet_batches(
     cells: NDArray[np.int64], count: int
 ) -> Iterator[tuple[NDArray[np.integer], NDArray[np.integer]]]:
     """Yield all facets, sorted, with their cells; equal facets are neighbours in one batch."""
+    for facets, owners in _unsorted_batches(cells):
+        order = np.argsort(row_keys(facets, count))
+        yield facets[order], owners[order]
+
+
+def _unsorted_batches(
+    cells: NDArray[np.int64],
+) -> Iterator[tuple[NDArray[np.integer], NDArray[np.integer]]]:
+    """Yield all facets, their nodes rising, with their cells; equal facets are in one batch."""
     ordered = cells.astype(np.int32)
     ordered.sort(axis=1)
     corners = ordered.shape[1]
@@ -58,16 +67,21 @@ def _facet_batches(
         with_first, with_second = (np.flatnonzero(column == batch) for column in batch_of.T)
         owners = [with_second] + [with_first] * (corners - 1)
         facets = np.concatenate(
-            [np.delete(ordered[chosen], k, axis=1) for k, chosen in enumerate(owners)]
+            [np.delete(ordered.take(chosen, axis=0), k, 1) for k, chosen in enumerate(owners)]
         )
-        order = np.argsort(row_keys(facets, count))
-        yield facets[order], np.concatenate(owners)[order]
+        yield facets, np.concatenate(owners)
 
 
 def _lone_facets(cells: NDArray[np.int64], count: int) -> tuple[Facets, Facets]:
     """Return the facets of one cell only, and those of more than two."""
     lone, crowded = [], []
-    for facets, _ in _facet_batches(cells, count):
+    for facets, _ in _unsorted_batches(cells):
+        # Sorting the keys alone is several times quicker than sorting the facets by them.
+        keys = row_keys(facets, count)
+        distinct, counts = np.unique(keys, return_counts=True)
+        unpaired = np.append(-1, distinct[counts != 2])
+        rows = np.flatnonzero(unpaired.take(np.searchsorted(unpaired, keys), mode="clip") == keys)
+        facets = facets[rows[np.argsort(keys[rows])]]
         repeats = np.zeros(len(facets) + 1, dtype=bool)
         repeats[1:-1] = (facets[1:] == facets[:-1]).all(axis=1)
         lone.append(facets[~repeats[:-1] & ~repeats[1:]])

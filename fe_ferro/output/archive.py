@@ -3,12 +3,14 @@
 import hashlib
 import io
 import json
+import math
 import os
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,21 +30,56 @@ FORMAT_VERSION = 1
 CHUNK_ROWS = 1 << 16
 
 
+class Tables(NamedTuple):
+    """The arrays of a file, by name.
+
+    Attributes:
+        sliced: this rank's rows, which follow those of the lower ranks.
+        whole: on rank 0, the small arrays.
+    """
+
+    sliced: dict[str, NDArray]
+    whole: dict[str, NDArray]
+
+
+class Chunk(NamedTuple):
+    """Rows within one of HDF5's chunks, and their compressed bytes if they fill it."""
+
+    rows: NDArray
+    packed: bytes | None
+
+
+def chunks_of(rows: NDArray, first: int, total: int) -> Iterator[Chunk]:
+    """Cut some rows, which start at row `first` of an array of `total`, where its chunks end."""
+    size = _rows_a_chunk(total, rows)
+    for part in np.split(rows, range(-first % size, len(rows), size) if size else []):
+        if len(part):
+            yield Chunk(part, zlib.compress(part.tobytes(), 1) if len(part) == size else None)
+
+
+def _rows_a_chunk(total: int, like: NDArray) -> int:
+    """Return 0 for an array that is too small to compress."""
+    return min(total, CHUNK_ROWS // 8) if total * math.prod(like.shape[1:]) > 256 else 0
+
+
 class Column:
     """An array that is written a chunk at a time."""
 
     def __init__(self, file: h5py.File, name: str, rows: int, like: NDArray) -> None:
-        shape = (rows, *like.shape[1:])
         packing: dict[str, Any] = {}
-        if np.prod(shape) > 256:
-            chunk = (min(rows, CHUNK_ROWS // 8), *shape[1:])
+        if size := _rows_a_chunk(rows, like):
+            chunk = (size, *like.shape[1:])
             packing = {"chunks": chunk, "compression": "gzip", "compression_opts": 1}
-        self._dataset = file.create_dataset(name, shape, like.dtype, **packing)
+        self._dataset = file.create_dataset(name, (rows, *like.shape[1:]), like.dtype, **packing)
         self._digest, self._filled = hashlib.sha256(), 0
 
-    def extend(self, values: NDArray) -> None:
-        values = np.ascontiguousarray(values, self._dataset.dtype)
-        self._dataset[self._filled : self._filled + len(values)] = values
+    def extend(self, chunk: Chunk) -> None:
+        values = np.ascontiguousarray(chunk.rows, self._dataset.dtype)
+        if chunk.packed is not None and values.dtype == chunk.rows.dtype:
+            corner = (self._filled, *[0] * (values.ndim - 1))
+            self._dataset.id.write_direct_chunk(corner, chunk.packed)
+        else:
+            self._dataset[self._filled : self._filled + len(values)] = values
         self._digest.update(values.ravel().view(np.uint8).data)
         self._filled += len(values)
 
@@ -52,13 +89,14 @@ class Column:
 
 def put(file: h5py.File, name: str, values: NDArray) -> None:
     column = Column(file, name, len(values), values)
-    column.extend(values)
+    for chunk in chunks_of(values, 0, len(values)):
+        column.extend(chunk)
     column.seal()
 
 
-def put_json(file: h5py.File, name: str, content: Any) -> None:
+def as_json(content: Any) -> NDArray[np.uint8]:
     text = json.dumps(content, default=lambda value: value.tolist())
-    put(file, name, np.frombuffer(text.encode(), np.uint8))
+    return np.frombuffer(text.encode(), np.uint8)
 
 
 def get_json(file: h5py.File, name: str) -> Any:

@@ -1,6 +1,6 @@
 """checkpoint.h5: values keyed by site, so that any number of ranks can read them.
 
-h5py is serial. Rank 0 alone touches the file, and holds one chunk of other ranks' rows at a time.
+Rank 0 alone touches the file, and no rank holds more than one chunk of the rows of others.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from fe_ferro.errors import InputError
 from fe_ferro.output import archive
+from fe_ferro.output.sliced_tables import write_tables
 from fe_ferro.runtime.root_rank import from_root, on_root
 
 type Chunk = dict[str, NDArray]
 
-_MESSAGE_TAG = 2207
 _SITES = "sites/"
 
 
@@ -33,29 +33,10 @@ def write_checkpoint(
 ) -> None:
     """Collective. `values` have a row for each of this rank's keys; rank 0 gives the rest."""
     columns = {"keys": keys} | {_SITES + name: rows for name, rows in values.items()}
-    sizes = comm.allgather(len(keys))
-
-    def write() -> None:
-        chunks = _all_chunks(comm, columns, sizes)
-        try:
-            with archive.creating(path) as file:
-                archive.put_json(file, "record", record)
-                archive.put(file, "history", np.frombuffer(bytes(history), np.uint8))
-                stored = [archive.Column(file, n, sum(sizes), v) for n, v in columns.items()]
-                for chunk in chunks:
-                    for column, rows in zip(stored, chunk.values(), strict=True):
-                        column.extend(rows)
-                for column in stored:
-                    column.seal()
-        finally:
-            # The other ranks learn of a failure only once they have sent everything.
-            for _ in chunks:
-                pass
-
-    if comm.rank:
-        for chunk in _chunks(columns):
-            comm.ssend(chunk, 0, _MESSAGE_TAG)
-    on_root(comm, write)
+    whole = {}
+    if comm.rank == 0:
+        whole = {"record": archive.as_json(record), "history": np.frombuffer(bytes(history), "u1")}
+    write_tables(comm, path, archive.Tables(columns, whole))
 
 
 def read_values(
@@ -96,10 +77,3 @@ def _columns_in(file: Any) -> dict[str, Any]:
 def _chunks(columns: Mapping[str, Any]) -> Iterator[Chunk]:
     for first in range(0, len(columns["keys"]), archive.CHUNK_ROWS):
         yield {name: rows[first : first + archive.CHUNK_ROWS] for name, rows in columns.items()}
-
-
-def _all_chunks(comm: MPI.Intracomm, own: Chunk, sizes: list[int]) -> Iterator[Chunk]:
-    yield from _chunks(own)
-    for rank in range(1, comm.size):
-        for _ in range(0, sizes[rank], archive.CHUNK_ROWS):
-            yield comm.recv(source=rank, tag=_MESSAGE_TAG)

@@ -2,6 +2,7 @@
 
 import hashlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from fe_ferro.case.sections.mesh import Mesh
 from fe_ferro.mesh.meshing import build_mesh
 from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.output import archive
+
+if TYPE_CHECKING:
+    from fe_ferro.fem.mesh_slice import MeshSlice
 
 
 def digest_of(*arrays: NDArray) -> str:
@@ -23,20 +27,27 @@ def mesh_digest(sample: SampleMesh) -> str:
     return digest_of(sample.points, np.asarray(sample.cells, np.int64))
 
 
-def store_mesh(path: Path, sample: SampleMesh) -> None:
+def tables_of(part: "MeshSlice | SampleMesh", sample: SampleMesh | None) -> archive.Tables:
+    """Return what mesh.h5 holds. Only rank 0 gives the `sample`, whose cells are not kept."""
+    sliced = {"points": part.points, "cells": part.cells, "tags": part.tags}
+    if sample is None:
+        return archive.Tables(sliced, {})
     names = {
         "regions": sample.regions,
         "boundaries": list(sample.boundaries),
         "orientations": list(sample.orientations.items()),
     }
+    # Users' names could hold a slash, so they do not name the arrays.
+    facets = {f"boundary_{number}": rows for number, rows in enumerate(sample.boundaries.values())}
+    return archive.Tables(sliced, {"names": archive.as_json(names)} | facets)
+
+
+def store_mesh(path: Path, sample: SampleMesh) -> None:
+    """Write a whole mesh, from this process alone."""
+    tables = tables_of(sample, sample)
     with archive.creating(path) as file:
-        archive.put_json(file, "names", names)
-        archive.put(file, "points", sample.points)
-        archive.put(file, "cells", sample.cells)
-        archive.put(file, "tags", sample.tags)
-        # Users' names could hold a slash, so they do not name the arrays.
-        for number, facets in enumerate(sample.boundaries.values()):
-            archive.put(file, f"boundary_{number}", facets)
+        for name, values in (tables.whole | tables.sliced).items():
+            archive.put(file, name, values)
 
 
 def load_mesh(path: Path, cure: str) -> SampleMesh:

@@ -1,5 +1,6 @@
 """The domain pattern of one frame as an image: flat in 2D, with a corner cut away in 3D."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -74,11 +75,11 @@ def is_flat(grid: Any) -> bool:
     return grid.get_cell(0).dimension == 2
 
 
-def in_unit_box(grid: Any) -> Any:
+def in_unit_box(grid: Any, bounds: Array | None = None) -> Any:
     """Return the grid centred, with its longest side 1: VTK's tolerances swallow nanometres."""
     import pyvista
 
-    low, high = bounds_of(grid)
+    low, high = bounds_of(grid) if bounds is None else bounds
     scaled = grid.copy(deep=False)
     scaled.SetPoints(pyvista.vtk_points((grid.points - (low + high) / 2) / (high - low).max()))
     for name in set(scaled.point_data) - {"polarization", "variant", "colors"}:
@@ -88,20 +89,26 @@ def in_unit_box(grid: Any) -> Any:
 
 def pattern_of(grid: Any, p0: float, pixels: int) -> Pattern:
     """Draw a frame, `pixels` along its longer side, in its point array `colors` if it has one."""
-    if is_flat(grid):
-        return _flat(grid, p0, pixels)
-    body = in_unit_box(grid)
-    reach = np.abs(VIEW[:2]) @ bounds_of(body)[1]
+    return pattern_of_pieces([grid], bounds_of(grid), p0, pixels)
+
+
+def pattern_of_pieces(pieces: Iterable[Any], bounds: Array, p0: float, pixels: int) -> Pattern:
+    """Draw a frame as `pattern_of` does, a piece at a time. The `bounds` are those of them all."""
+    if bounds[0, 2] == bounds[1, 2]:
+        return _flat(pieces, bounds, p0, pixels)
+    sides = np.ptp(bounds, axis=0)
+    reach = np.abs(VIEW[:2]) @ sides / sides.max() / 2
     shape = _shape(reach, pixels)
     layers = [
         _sampled(_Surface.of(part, part.regular_faces), cut, reach, shape, p0)
-        for part, cut in _cutaway(body)
+        for piece in pieces
+        for part, cut in _cutaway(in_unit_box(piece, bounds))
     ]
     samples = _Samples(*map(np.concatenate, zip(*layers, strict=True)))
     nearest = np.full(shape[0] * shape[1], -np.inf)
     np.maximum.at(nearest, samples.pixels, samples.depth)
     visible = samples.depth == nearest[samples.pixels]
-    return Pattern(_painted([values[visible] for values in samples[:3]], shape), bounds_of(grid))
+    return Pattern(_painted([values[visible] for values in samples[:3]], shape), bounds)
 
 
 def _shape(sides: Array, pixels: int) -> tuple[int, int]:
@@ -109,15 +116,17 @@ def _shape(sides: Array, pixels: int) -> tuple[int, int]:
     return rows, columns
 
 
-def _flat(grid: Any, p0: float, pixels: int) -> Pattern:
-    surface, bounds = _Surface.of(grid, grid.cell_connectivity.reshape(-1, 3)), bounds_of(grid)
+def _flat(pieces: Iterable[Any], bounds: Array, p0: float, pixels: int) -> Pattern:
     low, sides = bounds[0, :2], np.ptp(bounds, axis=0)[:2]
-    shape = _shape(sides, pixels)
-    screen = (surface.points[:, :2] - low) / sides * shape[::-1] - 0.5
-    covered, owners, weights = rasterize(screen, surface.triangles, shape)
+    shape, layers = _shape(sides, pixels), []
     polarization = np.zeros((shape[0] * shape[1], 3), dtype=np.float16)  # an animation keeps many
-    polarization[covered] = surface.polarization[surface.triangles[owners, 0]] / p0
-    image = _painted([covered, surface.colors(owners, weights, p0), surface.grain[owners]], shape)
+    for piece in pieces:
+        surface = _Surface.of(piece, piece.cell_connectivity.reshape(-1, 3))
+        screen = (surface.points[:, :2] - low) / sides * shape[::-1] - 0.5
+        covered, owners, weights = rasterize(screen, surface.triangles, shape)
+        polarization[covered] = surface.polarization[surface.triangles[owners, 0]] / p0
+        layers.append((covered, surface.colors(owners, weights, p0), surface.grain[owners]))
+    image = _painted(list(map(np.concatenate, zip(*layers, strict=True))), shape)
     return Pattern(image, bounds, polarization.reshape(*shape, 3))
 
 

@@ -31,7 +31,7 @@ def rasterize(points: Array, triangles: NDArray[np.integer], shape: tuple[int, i
 
 
 def _covered(points: Array, triangles: NDArray, shape: tuple[int, int], first: int) -> Fragments:
-    a, b, c = (points[triangles[:, corner]] for corner in range(3))
+    a, b, c = (points.take(triangles[:, corner], axis=0) for corner in range(3))
     low = np.ceil(np.minimum(np.minimum(a, b), c) - 1e-6).clip(min=0).astype(np.intp)
     high = np.floor(np.maximum(np.maximum(a, b), c) + 1e-6).astype(np.intp)
     box = (np.minimum(high + 1, shape[::-1]) - low).clip(min=0)

@@ -8,8 +8,9 @@ import numpy as np
 
 from fe_ferro.analysis.result import Frames, Result
 from fe_ferro.plotting.curves import Curves, Panel
-from fe_ferro.plotting.domain_image import Pattern, pattern_of
+from fe_ferro.plotting.domain_image import Pattern, bounds_of, pattern_of_pieces
 from fe_ferro.plotting.domain_panel import aspect_of, draw_key, draw_pattern
+from fe_ferro.plotting.frame_pieces import pieces_of
 from fe_ferro.plotting.palette import MUTED, crystal_of
 from fe_ferro.plotting.style import new_figure, save
 
@@ -24,7 +25,7 @@ def write_report(folder: str | Path) -> Path:
     curves, frames = Curves(result), telling_frames(result)
     panels = curves.panels()[: 6 if curves.has_tester else 3]
     p0 = result.case["material"]["spontaneous_polarization"]
-    patterns = [pattern_of(frame, p0, _PIXELS) for frame in frames]
+    patterns = _patterns(frames, p0) if frames else []
     heights = [patterns_height(patterns)] if patterns else []
     heights.append(ROW_HEIGHT * panel_grid(len(panels))[0])
     with new_figure(WIDTH, sum(heights) + 0.4) as figure:
@@ -34,6 +35,12 @@ def write_report(folder: str | Path) -> Path:
             draw_patterns(parts[0], result, patterns, frames.times)
         draw_panels(parts[-1], panels)
         return save(figure, result.folder / "report.png")
+
+
+def _patterns(frames: Frames, p0: float) -> list[Pattern]:
+    boxes = [bounds_of(piece) for piece in pieces_of(frames.files[0])]
+    bounds = np.array([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))])
+    return [pattern_of_pieces(pieces_of(file), bounds, p0, _PIXELS) for file in frames.files]
 
 
 def telling_frames(result: Result) -> Frames:

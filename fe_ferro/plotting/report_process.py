@@ -1,6 +1,6 @@
-"""A process that loads Matplotlib while a run goes on, and then draws its report.
+"""A process that loads its libraries while a run goes on, and then draws the report of that run.
 
-In a short run that import would otherwise be a sixth of the wait.
+In a short run those imports would otherwise be a third of the wait.
 """
 
 import gc
@@ -46,8 +46,13 @@ def draw_report(folder: Path) -> None:
 
 def _serve() -> None:
     gc.disable()
+    import vtkmodules.vtkIOXML  # noqa: F401
+    from pyvista import wrap  # noqa: F401
+
+    from fe_ferro.case.units import unit_factor
     from fe_ferro.plotting.report import write_report
 
+    unit_factor("ns", "s")
     # Nothing comes if the run is killed.
     if folder := os.fsdecode(sys.stdin.buffer.read()):
         with watching(Path(folder)):

@@ -9,28 +9,26 @@ from dolfinx import la
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.schema import Case
-from fe_ferro.fem.body import Body
+from fe_ferro.fem.body import Body, Surface
+from fe_ferro.fem.mesh_slice import MeshSlice
 from fe_ferro.fem.problem import Problem
 from fe_ferro.models.definition import definition_of
 from fe_ferro.models.protocol import Model
 from fe_ferro.preflight.checks import CheckedCase, check_case
 from fe_ferro.preflight.disorder import DisorderMap
 from fe_ferro.runtime.form_cache import configure_form_cache
-from fe_ferro.runtime.root_rank import on_root, take_rows
+from fe_ferro.runtime.root_rank import on_root
+from fe_ferro.runtime.slices import sliced, take_rows
 
 
 def prepare(
-    case: Case, comm: MPI.Intracomm, checked: CheckedCase | None, body: Body | None = None
+    case: Case, comm: MPI.Intracomm, checked: CheckedCase | None, part: MeshSlice | None = None
 ) -> Problem:
-    """Distribute a case, unless its `body` is given. Collective; only rank 0 reads `checked`."""
+    """Distribute a case. Collective. Rank 0 gives `checked`; `part` is a slice of its mesh."""
     configure_form_cache()
     definition, findings = definition_of(case), checked.findings if checked else None
-    if body is None:
-        parts = (
-            (checked.sample, checked.grains, checked.surfaces) if checked else (None, None, None)
-        )
-        busy = findings.busy_cells if findings else None
-        body = Body(comm, definition.scales.length, *parts, busy_cells=busy)
+    part = part or MeshSlice.of(comm, checked.sample if checked else None)
+    body = _body(part, definition.scales.length, checked)
     local = checked.load_axis.local if checked else None
     variants, misfit, axis = comm.bcast(
         checked
@@ -55,6 +53,17 @@ def prepare(
 def build_model(problem: Problem) -> Model:
     """Return the model at time zero. Collective."""
     return definition_of(problem.case).load()(problem)
+
+
+def _body(part: MeshSlice, length: float, checked: CheckedCase | None) -> Body:
+    comm, cell_grain, busy, shared = part.comm, None, None, None
+    if checked is not None:
+        cell_grain, busy = checked.grains.cell_grain, checked.findings.busy_cells
+        surfaces = {name: Surface.of(checked.sample, f) for name, f in checked.surfaces.items()}
+        shared = checked.grains.rotations, surfaces, busy is not None
+    rotations, surfaces, has_busy_cells = comm.bcast(shared)
+    busy = sliced(comm, busy) if has_busy_cells else None
+    return Body(part, length, sliced(comm, cell_grain), rotations, surfaces, busy)
 
 
 def _disorder(body: Body, whole: DisorderMap | None) -> Array:

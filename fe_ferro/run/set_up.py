@@ -8,11 +8,14 @@ from mpi4py import MPI
 
 from fe_ferro.case.migration import migrated
 from fe_ferro.case.schema import Case
+from fe_ferro.fem.mesh_slice import MeshSlice
 from fe_ferro.fem.problem import Problem
-from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.models.definition import definition_of
 from fe_ferro.models.protocol import Model, State
+from fe_ferro.output.archive import Tables
 from fe_ferro.output.checkpoint import read_values
+from fe_ferro.output.stored_mesh import tables_of
+from fe_ferro.preflight.checks import CheckedCase
 from fe_ferro.preflight.restart import (
     NAME_A_RESULT,
     START_AGAIN,
@@ -33,7 +36,7 @@ class SetUp:
 
     Attributes:
         identity: what a later run must share with this one to use its state.
-        sample: the whole mesh, on rank 0 until it is stored.
+        unstored: the mesh of a new run, until it is stored.
     """
 
     problem: Problem
@@ -41,7 +44,7 @@ class SetUp:
     switching: Switching
     identity: dict[str, Any]
     warnings: list[str]
-    sample: SampleMesh | None
+    unstored: Tables | None
 
     def switched_fraction(self) -> float:
         return self.switching.measure(self.problem, self.model)
@@ -52,22 +55,24 @@ class SetUp:
         return self.identity | own
 
 
-def started(case: Case, comm: MPI.Intracomm, sample: SampleMesh | None = None) -> SetUp:
-    """Set up a new run. Collective. `sample` is the case's mesh, if rank 0 has it already."""
+def started(case: Case, comm: MPI.Intracomm, known: CheckedCase | None = None) -> SetUp:
+    """Set up a new run. Collective. `known` is the case, if rank 0 has checked it."""
     with hosts_of(comm), meanwhile(definition_of(case).load):
-        checked = on_root(comm, lambda: check_start(case, sample))
-    problem = prepare(case, comm, checked)
+        checked = on_root(comm, lambda: known or check_start(case))
+    identity, warnings = comm.bcast(checked and (identity_of(checked), checked.warnings))
+    part = MeshSlice.of(comm, checked.sample if checked else None)
+    unstored = tables_of(part, checked.sample if checked else None)
+    problem = prepare(case, comm, checked, part)
+    del checked, part  # the model needs the room of the whole mesh
     model, adopted = build_model(problem), None
     if case.initial.result is not None:
         model.adopt(_stored_state(problem, case.initial.result, NAME_A_RESULT)[1])
         adopted = model.mean_polarization()
-    identity, warnings = comm.bcast(checked and (identity_of(checked), checked.warnings))
-    whole = checked.sample if checked else None
     if problem.local_field is None:
         switching = Switching.of(problem, adopted)
     else:
         switching = Switching.along_local_field(problem, model)
-    return SetUp(problem, model, switching, identity, warnings, whole)
+    return SetUp(problem, model, switching, identity, warnings, unstored)
 
 
 def resumed(case: Case, comm: MPI.Intracomm, folder: Path) -> tuple[SetUp, dict[str, Any], bytes]:
@@ -79,6 +84,7 @@ def resumed(case: Case, comm: MPI.Intracomm, folder: Path) -> tuple[SetUp, dict[
         checked and (identity_of(checked), checked.warnings, kept)
     )
     problem = prepare(case.replace(kept) if kept else case, comm, checked)
+    del checked, found  # the model needs the room of the whole mesh
     model = build_model(problem)
     record, state = _stored_state(problem, folder, START_AGAIN)
     model.restore(state)

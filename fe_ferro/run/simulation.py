@@ -21,7 +21,7 @@ from fe_ferro.linalg.petsc_options import blaming
 from fe_ferro.models.protocol import Model
 from fe_ferro.output.folder import ResultFolder
 from fe_ferro.output.progress import Progress
-from fe_ferro.output.stored_mesh import store_mesh
+from fe_ferro.output.sliced_tables import write_tables
 from fe_ferro.plotting.view import write_view
 from fe_ferro.run.fixed_inputs import FixedInputs
 from fe_ferro.run.observers import Observers
@@ -214,7 +214,11 @@ class Simulation:
     ) -> None:
         run, case, ranks = self._ready(), self.case, self.comm.size
         with recorder.stopwatch("set_up"):
-            on_root(self.comm, lambda: self._furnish(folder, run))
+            if run.unstored is not None:
+                on_root(self.comm, folder.clear)
+                write_tables(self.comm, folder.path / "mesh.h5", run.unstored)
+                run.unstored = None
+            on_root(self.comm, lambda: self._furnish(folder))
             recorder.roll_back()
         recorder.save()
         body = run.problem.body
@@ -227,12 +231,8 @@ class Simulation:
         progress.close()
         recorder.finish(reason)
 
-    def _furnish(self, folder: ResultFolder, run: SetUp) -> None:
-        """On rank 0. Only a new run still holds its whole mesh."""
-        if run.sample is not None:
-            folder.clear()
-            store_mesh(folder.path / "mesh.h5", run.sample)
-            run.sample = None
+    def _furnish(self, folder: ResultFolder) -> None:
+        """On rank 0."""
         folder.remove_leftovers()
         with writing(folder.path / "case.toml"):
             case, copies = lasting(self.case, folder.path) if self._scratch else (self.case, [])

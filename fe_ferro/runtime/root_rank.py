@@ -5,9 +5,6 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
-import numpy as np
-from numpy.typing import NDArray
-
 from fe_ferro.errors import InputError, RunError
 from fe_ferro.runtime.meanwhile import do_pending_work
 
@@ -31,14 +28,6 @@ def on_root[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T | None:
 def from_root[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
     """Run `work` on rank 0 and return its result on every rank."""
     return comm.bcast(on_root(comm, work))
-
-
-def take_rows(comm: MPI.Intracomm, table: NDArray | None, rows: NDArray[np.integer]) -> NDArray:
-    """Give each rank its `rows` of a table that only rank 0 holds."""
-    wanted = comm.gather(rows)
-    if table is None or wanted is None:
-        return comm.scatter(None)
-    return comm.scatter([table[part] for part in wanted])
 
 
 def wait_idly(comm: MPI.Intracomm) -> None:

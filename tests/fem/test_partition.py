@@ -10,6 +10,7 @@ import ufl
 from dolfinx import fem
 from scipy.spatial import Delaunay
 
+from fe_ferro.fem.mesh_slice import MeshSlice
 from fe_ferro.fem.partition import distribute
 from fe_ferro.mesh.sample_mesh import SampleMesh
 
@@ -23,7 +24,7 @@ def unit_box(dim):
 
 def check(comm, dim):
     sample = unit_box(dim)
-    mesh = distribute(comm, dim, 1e-9, sample if comm.rank == 0 else None)
+    mesh = distribute(MeshSlice.of(comm, sample if comm.rank == 0 else None), 1e-9)
     corners, ids = mesh.geometry.dofmaps[0], mesh.topology.original_cell_index
     assert np.array_equal(mesh.geometry.input_global_indices[corners], sample.cells[ids])
     assert np.allclose(mesh.geometry.x[corners, :dim], sample.points[sample.cells[ids]] / 1e-9)

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fe_ferro.mesh.bisection import bisect
+from fe_ferro.mesh.bisection import bisect, ranks_of
 
 
 @given(st.integers(2, 5), st.sampled_from([2, 3]), st.floats(0.15, 0.85), st.booleans())
@@ -12,7 +12,19 @@ def test_cells_and_walls_are_shared_evenly(ranks, dim, place, flat):
     centres = np.random.default_rng(0).random((40_000, dim))
     distance = centres[:, 0] - place if flat else np.linalg.norm(centres - place, axis=1) - 0.12
     in_wall = abs(distance) < 0.03
-    parts = bisect(centres, in_wall, ranks)
-    assert np.array_equal(np.sort(np.concatenate(parts)), np.arange(len(centres)))
-    assert np.ptp([len(part) for part in parts]) <= 2
-    assert max(in_wall[part].sum() for part in parts) < 1.4 * in_wall.sum() / ranks
+    found = ranks_of(centres, bisect(centres, in_wall, ranks))
+    assert np.ptp(np.bincount(found, minlength=ranks)) <= 2
+    assert np.bincount(found[in_wall]).max() < 1.4 * in_wall.sum() / ranks
+
+
+def test_cuts_that_some_cells_place_suit_all():
+    centres = np.random.default_rng(0).random((200_000, 2))
+    in_wall = abs(np.linalg.norm(centres - 0.2, axis=1) - 0.12) < 0.02
+    found = ranks_of(centres, bisect(centres[::4], in_wall[::4], 5))
+    assert abs(np.bincount(found) / 40_000 - 1).max() < 0.03
+    assert np.bincount(found[in_wall]).max() < 1.4 * in_wall.sum() / 5
+
+
+def test_more_ranks_than_cells():
+    centres = np.eye(2)
+    assert len(set(ranks_of(centres, bisect(centres, np.zeros(2, bool), 7)))) == 2

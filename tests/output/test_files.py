@@ -104,7 +104,7 @@ def test_checkpoints_work_when_petsc_was_loaded_first(tmp_path):
         "import mpi4py.MPI, dolfinx.fem.petsc, pathlib\n"
         "from fe_ferro.output import archive\n"
         "with archive.creating(pathlib.Path('a.h5')) as file:\n"
-        "    archive.put_json(file, 'x', [1.5])\n"
+        "    archive.put(file, 'x', archive.as_json([1.5]))\n"
         "with archive.opening(pathlib.Path('a.h5'), '') as file:\n"
         "    print(archive.get_json(file, 'x'))\n"
     )

@@ -147,7 +147,7 @@ class ResolvedDefinition(ModelDefinition[ResolvedCase]):
 
     def extend(self, problem: "Problem", findings: WallFindings | None) -> "Problem":
         from fe_ferro.models.resolved_walls.problem import WallProblem
-        from fe_ferro.runtime.root_rank import take_rows
+        from fe_ferro.runtime.slices import take_rows
 
         comm, scales = problem.body.comm, self.scales
         distances = findings.region_distances if findings else {}

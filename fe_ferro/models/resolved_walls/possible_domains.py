@@ -70,8 +70,9 @@ def possible_domains(
             distances = domain_distance(domain, sample.points, bounds, sample.periods, reach)
         else:
             distances = regions[domain.region] = _to_region(key, sample, domain.region, width)
-        corners = (distances / width).astype(np.float32)[sample.cells]
-        highest, lowest = corners.max(axis=1), corners.min(axis=1)
+        depths = (distances / width).astype(np.float32)
+        corners = np.array([depths[nodes] for nodes in sample.cells.T])
+        highest, lowest = corners.max(axis=0), corners.min(axis=0)
         if not (ferroelectric & (highest > -0.5)).any():
             low, high = (", ".join(f"{x:.3g}" for x in end) for end in bounds)
             raise InputError(

@@ -18,7 +18,7 @@ from fe_ferro.drive.waveforms import SAME_TIME
 from fe_ferro.errors import InputError, RunError
 from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.output.history import history_row
-from fe_ferro.preflight.checks import mesh_recipe
+from fe_ferro.preflight.checks import CheckedCase, mesh_recipe
 from fe_ferro.preflight.restart import check_start
 from fe_ferro.run.set_up import SetUp, started
 from fe_ferro.run.time_loop import states
@@ -104,24 +104,26 @@ class Experiment:
     def started(self, values: Mapping[str, float], number: int) -> SetUp:
         """Return the run of one curve at time zero."""
         case = self.case_for(values, number)
-        recipe, (earlier, sample) = mesh_recipe(case), self._mesh
-        run = started(case, MPI.COMM_SELF, sample if recipe == earlier else None)
-        self._mesh = recipe, run.sample
-        return run
+        return started(case, MPI.COMM_SELF, self._checked(case))
 
     def gap(self, case: Case) -> float:
         """Return the distance between the terminals of a film or of electrodes."""
         if case.film is not None:
             return case.film.thickness
-        recipe, (earlier, sample) = mesh_recipe(case), self._mesh
-        checked = check_start(case, sample if recipe == earlier else None)
-        self._mesh = recipe, checked.sample
+        checked = self._checked(case)
         sides = (checked.surfaces[case.electrodes[k].boundary] for k in _electrodes(case))
         corners = [
             checked.sample.points[facets].reshape(-1, checked.sample.dim) for facets in sides
         ]
         first, second = ((points.min(axis=0) + points.max(axis=0)) / 2 for points in corners)
         return float(np.linalg.norm(first - second))
+
+    def _checked(self, case: Case) -> CheckedCase:
+        """Check a case, on the last one's mesh if that is the same."""
+        recipe, (earlier, sample) = mesh_recipe(case), self._mesh
+        checked = check_start(case, sample if recipe == earlier else None)
+        self._mesh = recipe, checked.sample
+        return checked
 
     def _factor(self, case: Case, curve: MeasuredCurve) -> float:
         if curve.unit == "V/m":
