@@ -86,6 +86,22 @@ def ranks() -> Rows:
         yield f"Two ranks in 2D from launch to exit, the nucleus {place}", found, "1.5"
 
 
+def rank_memory() -> Rows:
+    run = job("rank_memory.py", 1_000_000, *launcher(4))
+    shares = ", ".join(f"**{share:.0%}**" for share in run["shares"])
+    yield (
+        "A million nodes on four ranks: each one's peak above a tiny case's",
+        f"{shares} of one rank's",
+        "35 %",
+    )
+    four = run["four"]
+    found = ", ".join(f"{name} **{four[name]:.2f}** GB" for name in ("rank 0", "gmsh", "report"))
+    yield "The processes of that job", found, "–"
+    refused, shared = run["capped_one"]["code"], run["capped_four"]["code"]
+    codes = f"exit code **{refused}** on one rank, **{shared}** on four"
+    yield "Its stored mesh under `ulimit -v` of 2.2 GB", codes, "2 and 0"
+
+
 def limit() -> Rows:
     for traction in ("local", "averaged"):
         run = call("general_kinetics", f"distance_from_limit(100_000, {traction!r})")
@@ -261,6 +277,7 @@ def hardware() -> str:
 
 
 PARTS = [inclusion, ellipsoid, allen_cahn, kernel, limit, ranks, size, mechanics, memory]
+PARTS += [rank_memory]
 PARTS += [estimate, start_up, whole_process, capacitor, ceramic, periodic, reading, job_growth]
 PARTS += [homogenized_cost, homogenized_growth, homogenized_convergence]
 

@@ -19,6 +19,8 @@ GRADING = 0.15
 # Nodes per element_size^dim of the body.
 _NODE_DENSITY = {2: 1.3, 3: 1.7}
 _BYTES_PER_NODE = {2: 2400, 3: 4100}
+# Rank 0 needs so much while it makes the whole mesh and checks the case on it.
+CHECKING_BYTES_PER_NODE = {2: 300, 3: 700}
 _CHUNK = 50_000
 
 
@@ -29,7 +31,8 @@ def memory_needed(nodes: float, dim: int) -> float:
 
 def node_limit(dim: int) -> int:
     """Return the most nodes for which a run fits in the memory of each of its hosts."""
-    return int(min(host.memory / host.share for host in hosts()) / _BYTES_PER_NODE[dim])
+    running = min(host.memory / host.share for host in hosts()) / _BYTES_PER_NODE[dim]
+    return int(min(running, hosts()[0].memory / CHECKING_BYTES_PER_NODE[dim]))
 
 
 def estimate_nodes(mesh: Mesh, spacing: float) -> int | None:

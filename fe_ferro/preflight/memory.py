@@ -37,7 +37,8 @@ def peak_memory(case: Case, nodes: int, dim: int) -> float:
 
 def check_memory(case: Case, nodes: int, dim: int) -> list[str]:
     """Refuse what a host or a process surely cannot hold, and warn of what it may not."""
-    demands = list(_demands(peak_memory(case, nodes, dim) - _FIRST_RANK))
+    checking = nodes * size.CHECKING_BYTES_PER_NODE[dim]
+    demands = list(_demands(peak_memory(case, nodes, dim) - _FIRST_RANK, checking))
     refused = [demand for demand in demands if _SURELY * demand.needed > demand.limit]
     worst = max(refused or demands, key=lambda d: (d.needed + d.libraries) / max(d.limit, 1))
     if (needed := worst.needed + worst.libraries) <= worst.limit:
@@ -52,16 +53,20 @@ def check_memory(case: Case, nodes: int, dim: int) -> list[str]:
     return [message]
 
 
-def _demands(mesh: float) -> Iterator[_Demand]:
-    """Yield the demand on each host and on each process, if all ranks share `mesh` bytes."""
+def _demands(running: float, checking: float) -> Iterator[_Demand]:
+    """Yield the demand on each host and on each process.
+
+    All ranks share the bytes for `running`. Before that, rank 0 alone needs those for `checking`.
+    """
+    first = hosts()[0]
     for host in hosts():
         source = ", and this machine, job or container"
         if host.share < 1:
             source = f" on {host.name}, for {host.ranks} of its ranks, and that host"
-        further = (host.ranks - 1) * FURTHER_RANK
-        yield _Demand(_FIRST_RANK + host.share * mesh, host.memory, source, further)
-    share = hosts()[0].share / hosts()[0].ranks
+        needed = max(host.share * running, checking if host == first else 0)
+        yield _Demand(_FIRST_RANK + needed, host.memory, source, (host.ranks - 1) * FURTHER_RANK)
+    share = first.share / first.ranks
     for name, limit in process_limits().items():
         libraries = _FIRST_RANK + _MAPPED if name == "ulimit -v" else _FIRST_RANK
-        source = f"{' for each rank' if share < 1 else ''}, and `{name}`"
-        yield _Demand(libraries + share * mesh, limit, source)
+        source = f"{' for one rank' if share < 1 else ''}, and `{name}`"
+        yield _Demand(libraries + max(share * running, checking), limit, source)

@@ -81,7 +81,11 @@ def test_each_host_is_checked_against_what_its_own_ranks_hold():
         assert size.node_limit(2) > nodes and not memory.check_memory(case, nodes, 2)
     with hosts_of(Ranks(("a", 2 * whole), *[("b", 0.7 * whole)] * 3)):
         assert "on b, for 3 of its ranks" in memory.check_memory(case, nodes, 2)[0]
-    for ranks in ([("a", 2 * whole), ("b", 0.3 * whole)], [("a", 0.6 * whole)] * 2):
+    many = [(str(number), 0.06 * whole) for number in range(40)]
+    with hosts_of(Ranks(("a", 0.2 * whole), *many)):
+        assert not memory.check_memory(case, nodes, 2)
+    # The last has room for its shares, but rank 0 has none for the checks.
+    for ranks in ([("a", 2 * whole), ("b", 0.3 * whole)], [("a", 0.6 * whole)] * 2, many):
         with hosts_of(Ranks(*ranks)), pytest.raises(ff.InputError, match="would run out"):
             memory.check_memory(case, nodes, 2)
 
