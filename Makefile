@@ -46,7 +46,7 @@ test-lowest:
 test-conda:
 	@bash scripts/test-conda
 
-test-cluster: kernels
+test-cluster:
 	@bash scripts/test-cluster $(PYTEST_ARGS)
 
 test-paraview: kernels

@@ -85,8 +85,8 @@ def prefix(request):
 
 
 def started(hosts, prefix, folder, *arguments):
-    path = {"PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"}
-    return hosts.started(hosts.mpirun(prefix, "fe-ferro", *arguments), folder, path)
+    variables = {"PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    return hosts.started(hosts.mpirun(prefix, "fe-ferro", *arguments), folder, variables)
 
 
 def on_one_rank(folder, *overrides, output="one", resume=False):
@@ -151,7 +151,8 @@ def test_a_script_that_starts_mpi_first_gets_ofi_unless_its_user_chose(
 def test_two_hosts_have_room_for_twice_the_nodes(hosts, prefix, tmp_path):
     case_file(tmp_path, CASES["general-kinetics"])
     with started(hosts, prefix, tmp_path, *RUN, '--set=mesh.size=["1 mm","1 mm"]') as job:
-        room = re.search(r"the hosts of this job have room for (\S+) nodes", finish(job).stderr)
+        errors = finish(job).stderr
+    assert (room := re.search(r"the hosts of this job have room for (\S+) nodes", errors)), errors
     assert float(room[1]) == pytest.approx(2 * memory_limit() / 2400, rel=0.05)
 
 
