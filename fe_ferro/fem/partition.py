@@ -102,7 +102,7 @@ def _own_cells(part: MeshSlice, wall_cells: NDArray[np.bool_] | None) -> tuple[N
         return cell_ids, part.cells
     node_ids, cells = _renumbered(part.cells)
     points = part.at_nodes(node_ids).rows_of(part.points)
-    centres = sum(points.take(corner, axis=0) for corner in cells.T)
+    centres = reduce(np.add, (points.take(corner, axis=0) for corner in cells.T))
     in_wall = np.zeros(len(cells), np.bool_) if wall_cells is None else wall_cells
     chosen = cell_ids % (1 + part.cell_count // max(_CUT_BY, _CUT_BY_A_RANK * comm.size)) == 0
     some, cuts = comm.gather((centres[chosen], in_wall[chosen])), None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from fe_ferro.arrays import Array
 
 _TOLERATED = 0.06  # the share of the walls by which one straight cut may miss
+_TILT = 1e-6 * np.sqrt([2, 3, 5])  # of every cut, so that it parts the rows of a structured mesh
 
 
 class Slab(NamedTuple):
@@ -18,7 +19,8 @@ class Slab(NamedTuple):
     high: float
 
     def holds(self, centres: Array) -> NDArray[np.bool_]:
-        above, below = centres[:, self.axis] >= self.low, centres[:, self.axis] < self.high
+        places = _along(centres, self.axis)
+        above, below = places >= self.low, places < self.high
         return above & below if self.low <= self.high else above | below
 
 
@@ -45,6 +47,10 @@ def ranks_of(centres: Array, cuts: list[Slab]) -> NDArray[np.int32]:
     return ranks
 
 
+def _along(centres: Array, axis: int) -> Array:
+    return centres[:, axis] + sum(tilt * x for tilt, x in zip(_TILT, centres.T, strict=False))
+
+
 def _cut(centres: Array, in_wall: NDArray[np.bool_], share: float) -> Slab:
     """Across the longest side, unless that shares the walls unevenly.
 
@@ -53,15 +59,15 @@ def _cut(centres: Array, in_wall: NDArray[np.bool_], share: float) -> Slab:
     """
     size, walls = round(share * len(centres)), np.count_nonzero(in_wall)
     sides, start = np.ptp(centres, axis=0), 0
-    order = np.argsort(centres[:, axis := sides.argmax()])
+    order = np.argsort(_along(centres, axis := int(sides.argmax())))
     if abs(np.count_nonzero(in_wall[order[:size]]) - share * walls) > _TOLERATED * walls:
         # A flat wall lies across its least extent, and would soon leave a cut along it.
         spans = np.ptp(centres[in_wall], axis=0)
         crossed = spans > 0.9 * sides
-        axis = np.argmax(crossed * sides) if crossed.any() else spans.argmin()
-        order = np.argsort(centres[:, axis])
+        axis = int(np.argmax(crossed * sides) if crossed.any() else spans.argmin())
+        order = np.argsort(_along(centres, axis))
         passed = np.append(0, np.cumsum(np.tile(in_wall[order], 2)))
         misses = np.abs(passed[size : size + len(order)] - passed[: len(order)] - share * walls)
         start = 0 if misses[0] <= _TOLERATED * walls else int(misses.argmin())
-    low, high = centres[order[[start, (start + size) % len(order)]], axis].tolist()
-    return Slab(int(axis), low if start else -np.inf, high)
+    low, high = _along(centres[order[[start, (start + size) % len(order)]]], axis).tolist()
+    return Slab(axis, low if start else -np.inf, high)

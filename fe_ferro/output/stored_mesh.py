@@ -29,7 +29,7 @@ def mesh_digest(sample: SampleMesh) -> str:
 
 def tables_of(part: "MeshSlice | SampleMesh", sample: SampleMesh | None) -> archive.Tables:
     """Return what mesh.h5 holds. Only rank 0 gives the `sample`, whose cells are not kept."""
-    sliced = {"points": part.points, "cells": part.cells, "tags": part.tags}
+    sliced: dict[str, NDArray] = {"points": part.points, "cells": part.cells, "tags": part.tags}
     if sample is None:
         return archive.Tables(sliced, {})
     names = {

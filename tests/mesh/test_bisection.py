@@ -28,3 +28,9 @@ def test_cuts_that_some_cells_place_suit_all():
 def test_more_ranks_than_cells():
     centres = np.eye(2)
     assert len(set(ranks_of(centres, bisect(centres, np.zeros(2, bool), 7)))) == 2
+
+
+def test_the_rows_of_a_structured_strip_are_parted():
+    centres = np.indices((300, 2)).reshape(2, -1).T * 1e-9
+    found = ranks_of(centres, bisect(centres, centres[:, 0] < 1e-8, 3))
+    assert np.bincount(found).tolist() == [200] * 3
