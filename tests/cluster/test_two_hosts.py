@@ -53,13 +53,13 @@ CASES = {
 SWINGING = "field.waveform=sine", "field.frequency=2 GHz", "output.frames=0"
 ANY_SOURCE = """
 from mpi4py import MPI
-import os, numpy as np
+import numpy as np
 comm = MPI.COMM_WORLD
-for k in range(200 * (os.environ["MPIR_CVAR_CH4_NETMOD"] == "ofi")):
+for k in range(200):
     sent, got = np.full(4, k), np.zeros(4, int)
     MPI.Request.Waitall([comm.Irecv(got, MPI.ANY_SOURCE, 5), comm.Isend(sent, 1 - comm.rank, 5)])
     assert comm.allreduce(int(got[0])) == 2 * k
-print(os.environ["MPIR_CVAR_CH4_NETMOD"], end="")
+print("ok", end="")
 """
 RUN = "run", "tiny.toml", "--output", "out"
 
@@ -138,14 +138,17 @@ def test_a_run_that_is_killed_on_two_hosts_resumes_on_one(hosts, prefix, tmp_pat
     assert_resumes_as_one_run(tmp_path)
 
 
-@pytest.mark.parametrize(("chosen", "used"), [(None, "ofi"), ("ucx", "ucx")])
-def test_a_script_that_starts_mpi_first_gets_ofi_unless_its_user_chose(
-    hosts, tmp_path, chosen, used
-):
+def test_a_script_that_starts_mpi_itself_receives_from_any_source(hosts, tmp_path):
     (tmp_path / "script.py").write_text(ANY_SOURCE)
-    words = hosts.mpirun(Path(sys.prefix), "python3", "script.py")
-    with hosts.started(words, tmp_path, chosen and {"MPIR_CVAR_CH4_NETMOD": chosen}) as job:
-        assert finish(job, 60).stdout == 2 * used
+    with hosts.started(hosts.mpirun(Path(sys.prefix), "python3", "script.py"), tmp_path) as job:
+        assert finish(job, 60).stdout == "okok"
+
+
+def test_a_users_own_network_wins(hosts, tmp_path):
+    script = "import os, fe_ferro; print(os.environ['MPIR_CVAR_CH4_NETMOD'], end='')"
+    words = hosts.mpirun(Path(sys.prefix), "python3", "-c", script)
+    with hosts.started(words, tmp_path, {"MPIR_CVAR_CH4_NETMOD": "ucx"}) as job:
+        assert finish(job, 60).stdout == "ucxucx"
 
 
 def test_two_hosts_have_room_for_twice_the_nodes(hosts, prefix, tmp_path):
