@@ -27,7 +27,8 @@ _SOFTEST = 1 / 16  # the least gain of a spring, and one over the greatest
 # At convergence the two sets differ by less than the tolerance in polarization and strain; by less
 # than so many tolerances of the fields and stresses; and by this share of what the step changes.
 _OF_THE_FORCES, _OF_THE_CHANGE = 3, 0.03
-# That share where the change itself is read: as a current, or while no wall moves.
+# That share where the change itself is read, as a current or while no wall moves; and for the part
+# of the residual that stays in the conducted flux.
 _OF_A_SMALL_SIGNAL = 0.001
 _WEAKEST, _ROUND_OFF = 1e-5, 1e-10  # in p0/ε
 
@@ -69,6 +70,7 @@ class Splitting:
 
     Attributes:
         rounds: how many it has made.
+        permittivities, relaxation_rates: ε and σ/ε for each kind of point.
     """
 
     def __init__(self, fields: SiteFields, walls: Walls, stopwatch: Stopwatch) -> None:
@@ -84,6 +86,9 @@ class Splitting:
         self._total, self._volume = body.total, body.volume
         self._anderson = Anderson(body.comm, count * size if fields.balances else 0)
         self._signs, self._conducts = np.array(points.signs), fields.problem.conducts
+        traces = points.moduli[:, 0, -3:, -3:].trace(axis1=1, axis2=2)
+        self.permittivities = -traces / 3
+        self.relaxation_rates = points.conductivities / self.permittivities
         self.rounds = 0
 
     def solve(
@@ -119,7 +124,10 @@ class Splitting:
         strengths, first = demands.strengths.copy(), None
         moved = np.abs(growth.fractions - old.growth.fractions).max(axis=1)
         is_still = self._total(points.volumes[: len(moved)] @ moved) < _STILL * self._volume
-        share = _OF_A_SMALL_SIGNAL if demands.give or self._conducts or is_still else _OF_THE_CHANGE
+        relaxed = stage.lag * self.relaxation_rates
+        leaks = relaxed / (1 + relaxed)  # conduction's part in the step's electric flux
+        lasting = 1.0 if demands.give or is_still else leaks.max()
+        share = _OF_A_SMALL_SIGNAL / max(lasting, _OF_A_SMALL_SIGNAL / _OF_THE_CHANGE)
         for _ in range(_MOST_ROUNDS):
             self.rounds += 1
             with self._stopwatch("sites"):
@@ -164,10 +172,12 @@ class Splitting:
         own, conducted = state.fluxes, demands.conducted
         own[:, -3:] -= conducted
         if self._conducts:
-            own[:, -3:] -= (
-                stage.lag * points.conductivities[points.kinds, None] * state.gradients[:, -3:]
-            )
-            conducted = balanced[:, -3:] - own[:, -3:]  # so that no residual turns into free charge
+            added = stage.lag * points.conductivities[points.kinds, None] * state.gradients[:, -3:]
+            own[:, -3:] -= added
+            # The residual is shared as a field's flux would be, so none of it turns into free
+            # charge in a good conductor, and none is kept from step to step in an insulator.
+            conducted = conducted + added
+            conducted += leaks[points.kinds, None] * (balanced[:, -3:] - own[:, -3:] - conducted)
         # With this term, the enthalpy's error is of second order in the residual.
         enthalpies = state.enthalpies + (own * (gradients - state.gradients)) @ self._signs
         return Solution(growth, gradients, balanced, conducted, enthalpies, strengths, gains)

@@ -70,10 +70,8 @@ class Stepper:
         self._tolerance = _STEP_ERROR * problem.case.solver.tolerance
         self._shares = problem.body.sites.volumes * (self.walls.ease > 0) / problem.body.volume
         self._conductivities = self._points.conductivities[self._points.kinds, None]
-        traces = self._points.moduli[:, 0, -3:, -3:].trace(axis1=1, axis2=2)
-        self._permittivities = -traces[self._points.kinds, None] / 3
-        rates = self._conductivities / self._permittivities
-        fastest = problem.body.comm.allreduce(rates.max(initial=0), max)
+        self._permittivities = self.splitting.permittivities[self._points.kinds, None]
+        fastest = self.splitting.relaxation_rates.max()
         self._longest = _MOST_RELAXATIONS / fastest if fastest else np.inf
         grains = problem.body.sites.grain[: len(self._shares)].clip(min=0)
         axes = problem.axes[grains][:, problem.case.variants]

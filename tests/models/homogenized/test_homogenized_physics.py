@@ -174,6 +174,15 @@ def test_a_meshed_dead_layer_in_a_circuit_meets_the_closed_form():
     assert polarization_history(case, times)[0][:, 1] == pytest.approx(expected / P0, abs=0.005)
 
 
+def test_a_faint_leak_changes_neither_the_switching_nor_its_cost():
+    leak = {"conductivity": 1e-4 * PERMITTIVITY / TRAVEL_TIME}
+    dry, leaky = started(ceramic()), started(ceramic(material=leak))
+    for model in (dry, leaky):
+        advance(model, 2 * TRAVEL_TIME)
+    assert leaky.mean_polarization() == pytest.approx(dry.mean_polarization(), abs=1e-3 * P0)
+    assert leaky.counts["field_solves"] < 1.2 * dry.counts["field_solves"]
+
+
 def test_a_conducting_film_in_a_circuit_charges_and_leaks_as_two_resistors():
     own, outer, thickness = 3e-3, 1e-3, 1e-6  # ohm m²
     case = homogenized_case(
