@@ -27,7 +27,7 @@ class DeadLayer(ThermalSection):
         return self.relative_permittivity * VACUUM_PERMITTIVITY
 
 
-class Film(Load):
+class Film(Load, ThermalSection):
     """Makes a 2D mesh the plan view of a capacitor, with walls that run straight through it."""
 
     _PLAIN_TABLE = "it would multiply the voltage; leave voltage out if it is the voltage itself"
@@ -46,6 +46,11 @@ class Film(Load):
         yield from super()._conflicts(keys)
         if keys.get("voltage") is None and keys.get("waveform") != "table":
             yield Mistake(("voltage",), 'is missing; for example "2 V", or 0 for a short circuit')
+
+    @classmethod
+    def _takes_a_number(cls, name: str) -> bool:
+        """Imprint belongs to the sample, and so may depend on the temperature."""
+        return name == "built_in_voltage"
 
     @cached_property
     def inner_signal(self) -> Waveform:

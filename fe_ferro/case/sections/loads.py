@@ -18,6 +18,7 @@ from fe_ferro.case.mistakes import Mistake
 from fe_ferro.case.reversal_curves import MOST_CURVES
 from fe_ferro.case.section import InputFile, Section
 from fe_ferro.case.sections.initial import Direction, Name, unit_vector
+from fe_ferro.case.temperature import ThermalSection
 from fe_ferro.case.units import (
     ChargeDensity,
     Duration,
@@ -200,7 +201,7 @@ class Load(Section):
         return waveforms.Polyline(*points, corners=tuple(landing_times(times, values).tolist()))
 
 
-class Field(Load):
+class Field(Load, ThermalSection):
     """The potential -E·x on the sample's sides. Along periodic axes, E is the mean field.
 
     In 2D, E_z is uniform. The rims of holes and notches have d·n = 0.
@@ -221,6 +222,11 @@ class Field(Load):
         yield from super()._conflicts(keys)
         if keys.get("amplitude") is None and keys.get("waveform") != "table":
             yield Mistake(("amplitude",), 'is missing; for example "100 kV/cm"')
+
+    @classmethod
+    def _takes_a_number(cls, name: str) -> bool:
+        """Imprint belongs to the sample, and so may depend on the temperature."""
+        return name == "built_in"
 
     @cached_property
     def inner_signal(self) -> waveforms.Waveform:
