@@ -146,7 +146,7 @@ def _parser() -> _Parser:
     fit.add_argument("--table", type=_tables, metavar="N,M", help='if a file has several, or "all"')
     fit.add_argument("--thickness", metavar="LENGTH", help="the sample's (default: the file's own)")
     fit.add_argument(
-        "--precycles", type=int, metavar="N", help="runs of a loop before the fitted one"
+        "--precycles", type=float, metavar="N", help="runs of a loop before the fitted one"
     )
     fit.add_argument(
         "--free",
@@ -154,7 +154,8 @@ def _parser() -> _Parser:
         action="extend",
         default=[],
         metavar="KEY[=LOW:HIGH]",
-        help="a key to fit, as for --set, and its bounds; the case holds its starting value",
+        help="a key to fit, as for --set, and its bounds; the case holds its starting value. "
+        "KEY+KEY share one value",
     )
     fit.add_argument(
         "--no-restarts",

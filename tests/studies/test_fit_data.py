@@ -10,6 +10,7 @@ from studies import flat_wall_data as flat
 
 import fe_ferro as ff
 from fe_ferro.cli import main
+from fe_ferro.studies.fitting.checks import idle_keys
 from fe_ferro.studies.fitting.data import load_data
 from fe_ferro.studies.fitting.experiment import Experiment
 from fe_ferro.studies.fitting.parameters import parameters_of
@@ -138,6 +139,57 @@ def test_a_precycle_poles_a_sample_that_starts_the_other_way(tmp_path, loop):
     assert simulated(case, entry | {"precycles": 2}, tmp_path)[1][0] == pytest.approx(-0.3)
 
 
+@pytest.mark.parametrize(("precycles", "peaks"), [(0.5, [-1, 1, -1]), (1.5, [-1, 1, -1, 1, -1])])
+def test_half_a_precycle_is_the_last_half(tmp_path, loop, precycles, peaks):
+    entry = saved(tmp_path / "a.csv", loop, None, 3) | {"precycles": precycles}
+    curve, charge = simulated(crystal({"initial": {"unpoled": True}}), entry, tmp_path)
+    loads = np.interp(0.25 + 0.5 * np.arange(len(peaks)), *curve.waveform.T)
+    assert loads == pytest.approx(PEAK * THICKNESS * np.array(peaks))
+    assert charge == pytest.approx(loop[:, 2], abs=0.005 * 0.3)
+
+
+@pytest.mark.parametrize(
+    ("load", "key", "value"),
+    [("field", "field.built_in", 6e5), ("film", "film.built_in_voltage", 0.06)],
+)
+def test_imprint_may_follow_the_temperature(tmp_path, loop, load, key, value):
+    entry = saved(tmp_path / "a.csv", loop, None, 3) | {"set": {"temperature": 600}}
+    imprint = {"value": value, "at": 300, "exponent": -2}
+    fading = crystal(LOADS[load] | {"time": {"end": 1}, key: imprint})
+    steady = fading.replace({key: value / 4})
+    charges = [simulated(case, entry, tmp_path)[1] for case in (fading, steady)]
+    assert charges[0] == pytest.approx(charges[1], abs=1e-9)
+    with pytest.raises(ff.InputError, match="frequency"):
+        fading.replace({f"{load}.frequency": {"value": 1, "at": 300, "exponent": 1}})
+
+
+def test_joined_keys_share_one_value_in_the_runs_and_in_the_fitted_case(tmp_path, loop):
+    keys = "material.relative_permittivity.a+material.relative_permittivity.c"
+    start = crystal({"material.relative_permittivity": {"a": 1300, "c": 500}})
+    data = ff.Data(loops=[saved(tmp_path / "loop.csv", loop, 0, 3)])
+    entry = ff.fit(start, [keys], tmp_path / "fit", data=data, quiet=True)["parameters"][keys]
+    assert (entry["start"], entry["value"]) == pytest.approx((1300, 1000), rel=0.05)
+    fitted = ff.load_case(tmp_path / "fit" / "case.toml")
+    assert dict(fitted.material.relative_permittivity) == dict.fromkeys("ac", entry["value"])
+    again = ff.fit(fitted, [keys], tmp_path / "fit", data=data, quiet=True, resume=True)
+    assert again["parameters"][keys] == entry
+
+
+@pytest.mark.parametrize(
+    ("other", "idle"),
+    [
+        (VELOCITY, [[True, False], [False, True]]),
+        (f"{FIELD}.at", [[False, False], [False, False]]),
+    ],
+)
+def test_a_curve_is_not_run_again_for_a_key_that_it_cannot_feel(tmp_path, loop, other, idle):
+    entry = saved(tmp_path / "loop.csv", loop, None, 3)
+    hot = entry | {"set": {"temperature": 400, VELOCITY: 1e-3}}
+    experiment = Experiment(crystal(), read_curves(ff.Data(loops=[entry, hot]), False)[0], tmp_path)
+    parameters = parameters_of(crystal(), [f"{FIELD}.exponent", other], {})
+    assert idle_keys(experiment, parameters) == idle
+
+
 def test_the_picture_and_the_record_hold_a_prediction_that_the_fit_ignores(tmp_path, loop):
     saved(tmp_path / "a.csv", loop, 0, 3), saved(tmp_path / "b.csv", loop * [1, 1, 0.8, 1], 1, 3)
     entries = [{"file": "b.csv", "fit": False}, {"file": "a.csv"}]
@@ -244,6 +296,9 @@ TABLE = {"temperatures": [290, 310, 400], "values": [0.3, 0.3, 0.2]}
         ({}, {}, f"{VELOCITY}=2:1", "nothing lies between"),
         ({}, {}, f"{VELOCITY}=1 V:2 V", "cannot be converted"),
         ({}, {}, f"{VELOCITY}=1:900 cm/s", "give both ends their unit"),
+        ({}, {}, f"{VELOCITY}+{FIELD}.value", "one unit and range"),
+        ({}, {}, f"{VELOCITY}+{VELOCITY}", "given twice"),
+        ({}, {}, f"material.relative_permittivity+{FIELD}.exponent", "no effect at 300 K"),
         ({}, {}, f"{VELOCITY}=2", "KEY=LOW:HIGH"),
         (
             {"material.wall_energy_180": 0.01},

@@ -31,7 +31,7 @@ def fitted(start, seed, allowed=lambda _: True):
 
     search = Search(residuals, data.std(), NOISE, lambda *_: None)
     best = search.best(3)
-    found = uncertainty_of(search.central_jacobian(best), np.split(best.residuals, 4), 0)
+    found = uncertainty_of(search.final_jacobian(best), np.split(best.residuals, 4), 0)
     return start + best.coordinates, best, found
 
 
@@ -68,6 +68,24 @@ def test_a_rough_model_gets_differences_that_drown_its_roughness():
         return [switched(x + 0.15) + rough(x) - data for x in points]
 
     assert Search(residuals, data.std(), NOISE, lambda *_: None).best(3, False).rms < 1.5 * NOISE
+
+
+@pytest.mark.parametrize(("likeness", "runs"), [(0, 0), (0.999, 4)])
+def test_only_keys_that_others_make_up_for_cost_runs_for_their_errors(likeness, runs):
+    waves = np.sin(np.outer([1, 2, 3], np.linspace(0, 2 * np.pi, 60)))
+    waves[2] = likeness * waves[1] + (1 - likeness) * waves[2]
+    data, tried = waves.sum(axis=0) + np.random.default_rng(0).normal(0, 1e-4, 60), []
+
+    def residuals(points):
+        tried.extend(points)
+        return [np.exp(x + 0.1) @ waves - data for x in points]
+
+    search = Search(residuals, data.std(), 1e-4, lambda *_: None)
+    best = search.best(3)
+    tried.clear()
+    exact = waves.T * np.exp(best.coordinates + 0.1)
+    assert search.final_jacobian(best) == pytest.approx(exact, abs=0.02)
+    assert len(tried) == runs
 
 
 def test_refused_values_are_stepped_round():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def check_fit(experiment: Experiment, parameters: Sequence[Parameter]) -> list[s
     peaks = np.multiply(experiment.factors, [np.abs(curve.loads).max() for curve in curves])
     strongest = int(peaks[: len(cases)].argmax())
     run, curve = experiment.started({}, strongest), curves[strongest]
-    for parameter in parameters:
+    for parameter in (replace(p, key=key) for p in parameters for key in p.keys):
         reason = _why_unchanged(experiment, parameter, cases)
         if reason := reason or _why_unused(parameter.key, cases, run.problem):
             raise InputError(f"--free {parameter.key}: {reason}")
@@ -62,17 +63,35 @@ def check_fit(experiment: Experiment, parameters: Sequence[Parameter]) -> list[s
     return run.warnings
 
 
+def idle_keys(experiment: Experiment, parameters: Sequence[Parameter]) -> list[list[bool]]:
+    """Say, by curve, whether each parameter leaves its run as it is, whatever the others are.
+
+    Such are a key that the curve sets, and the exponent of a dependence at its own temperature.
+    """
+    steps = {step for p in parameters for key in p.keys for step in key.split(".")}
+    is_fixed = not steps & {"temperature", "temperatures", "at"}
+    return [
+        [is_fixed and _moves(experiment, p, number) is False for p in parameters]
+        for number in range(len(experiment.curves))
+    ]
+
+
+def _moves(experiment: Experiment, parameter: Parameter, number: int) -> bool | None:
+    """Whether a parameter changes one curve's case; None if that refuses it either way."""
+    found = None
+    for shift in (_NUDGE, -_NUDGE):
+        with suppress(InputError):
+            found = found or experiment.feels({parameter.key: parameter.value(shift)}, number)
+    return found
+
+
 def _why_unchanged(experiment: Experiment, parameter: Parameter, cases: Sequence[Case]) -> str:
     """Say why a key changes no number in any fitted run; "" if it changes one."""
     key = parameter.key
     if key == "film.thickness" and any(c.thickness or c.unit != "V" for c in experiment.curves):
         return "the measurements give the field, which no thickness changes; choose another key"
-    for shift in (_NUDGE, -_NUDGE):
-        for number, case in enumerate(cases):
-            with suppress(InputError):
-                other = experiment.case_for({key: parameter.value(shift)}, number)
-                if any(x != getattr(other, name) for name, x in case if name != "temperature"):
-                    return ""
+    if any(_moves(experiment, parameter, number) for number in range(len(cases))):
+        return ""
     if key.rpartition(".")[2] in ("exponent", "activation_energy") or ".values." in key:
         kelvins = ", ".join(f"{t:g}" for t in sorted({case.temperature or 0 for case in cases}))
         return (

@@ -67,7 +67,7 @@ class Pulses(Section):
 class Loop(Pulses):
     """A file of time, voltage or field, polarization, and perhaps strain or displacement."""
 
-    precycles: int = Field(
+    precycles: float = Field(
         0, ge=0, le=_MOST_PRECYCLES, description="Runs of the waveform before the one compared."
     )
 

@@ -24,6 +24,7 @@ from fe_ferro.run.set_up import SetUp, started
 from fe_ferro.run.time_loop import states
 from fe_ferro.runtime.stopwatch import Stopwatch
 from fe_ferro.studies.fitting.measurements import MeasuredCurve
+from fe_ferro.studies.fitting.parameters import changes_of
 
 _SAME_THICKNESS = 1e-3
 _VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
@@ -70,12 +71,19 @@ class Experiment:
         """Return the case of one curve. What the curve sets outweighs the values of free keys."""
         own = self.curves[number].changes
         free = {
-            k: v for k, v in values.items() if not any(f"{k}.".startswith(f"{o}.") for o in own)
+            k: v
+            for k, v in changes_of(values).items()
+            if not any(f"{k}.".startswith(f"{o}.") for o in own)
         }
         loads = {
             k: v for k, v in self._changes[number].items() if not (k in free and _is_own(k, v))
         }
         return self.case.replace(free | dict(own) | loads)
+
+    def feels(self, values: Mapping[str, float], number: int) -> bool:
+        """Whether these values change any number of one curve's case, beside its temperature."""
+        case, other = self.case_for({}, number), self.case_for(values, number)
+        return any(x != getattr(other, name) for name, x in case if name != "temperature")
 
     def simulate(self, values: Mapping[str, float], number: int, poll: Callable[[], None]) -> Array:
         """Return one curve's `series`, with these keys changed. `poll` is called at every step."""

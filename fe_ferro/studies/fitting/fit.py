@@ -32,7 +32,7 @@ from fe_ferro.studies.fitting.experiment import Experiment
 from fe_ferro.studies.fitting.first_case import first_case
 from fe_ferro.studies.fitting.folder import FitFolder
 from fe_ferro.studies.fitting.measurements import MeasuredCurve, by_curve, early_part, scatter
-from fe_ferro.studies.fitting.parameters import Parameter, parameters_of
+from fe_ferro.studies.fitting.parameters import Parameter, changes_of, parameters_of
 from fe_ferro.studies.fitting.reading import read_curves
 from fe_ferro.studies.fitting.search import Point, Search
 from fe_ferro.studies.fitting.trials import Interrupted, Trials
@@ -56,7 +56,7 @@ def fit(
     units: Sequence[str] | None = None,
     table: int | Sequence[int] | str | None = None,
     thickness: float | str | None = None,
-    precycles: int | None = None,
+    precycles: float | None = None,
     resume: bool = False,
     overwrite: bool = False,
     restarts: bool = True,
@@ -70,6 +70,7 @@ def fit(
     Args:
         case: None makes one from the measurements, and frees its main keys if `free` is empty.
         free: dotted keys, each perhaps with "=LOW:HIGH", which start at the case's values.
+            Keys that are joined by "+" share one value.
         data: the measurements, or the TOML file that lists them.
         pulses: or one file of pulse duration, voltage or field, and change of polarization.
         loops: or files of time, voltage or field, and polarization.
@@ -115,7 +116,7 @@ def fit(
                 f"{points} points cannot fix {len(keys)} keys and their errors; measure more "
                 "points, or free fewer keys"
             )
-        asked = case.replace(starts)
+        asked = case.replace(changes_of(starts))
         case = asked.replace(from_root(comm, lambda: _check_folder(folder, asked, keys, curves)))
         experiment.case, parameters = case, parameters_of(case, free, experiment.peaks)
         with blaming(case.solver.petsc_options):
@@ -165,7 +166,7 @@ class _Fit:
                 raise RunError(f"the case fails at its starting values: {trials.refusals[0]}")
             say("Finding the uncertainties.")
             refused = len(trials.refusals)
-            jacobian = search.central_jacobian(best)
+            jacobian = search.final_jacobian(best)
             outcomes = trials.outcomes(best.coordinates)
         except Interrupted:
             on_root(self._comm, self._write_best_so_far)
@@ -238,11 +239,11 @@ def _check_folder(
 ) -> dict[str, float]:
     """Return the changes that take a fit from its own case.toml back to where it started."""
     folder.inspect()
-    starts = {}
+    starts: dict[str, float] = {}
     if folder.is_other_fit(_identity(case, keys, curves)):
         starts = {key: start for key, start in folder.starting_values().items() if key in keys}
-        folder.check_identity(_identity(case.replace(starts), keys, curves))
-    return starts
+        folder.check_identity(_identity(case.replace(changes_of(starts)), keys, curves))
+    return changes_of(starts)
 
 
 def _reporter(

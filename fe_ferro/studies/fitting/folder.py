@@ -12,6 +12,7 @@ from fe_ferro.errors import InputError
 from fe_ferro.output.folder import OutputFolder
 from fe_ferro.runtime.files import remove, remove_partial_files, replace_bytes
 from fe_ferro.studies.fitting.measurements import MeasuredCurve
+from fe_ferro.studies.fitting.parameters import changes_of
 
 
 class FitFolder(OutputFolder):
@@ -54,7 +55,7 @@ class FitFolder(OutputFolder):
 
         replace_bytes(self.path / "fit.json", json.dumps(record, indent=1).encode())
         fitted = {key: entry["value"] for key, entry in record["parameters"].items()}
-        write_case(case.replace(fitted), self.path)
+        write_case(case.replace(changes_of(fitted)), self.path)
         draw_fit(compared, record["rms"], self.path / "fit.png", record["converged"])
 
     def _is_recognised(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from pydantic.fields import FieldInfo
@@ -27,6 +27,7 @@ class Parameter:
     """Its coordinate is zero at the start, and changes by about 1 over a plausible range.
 
     Attributes:
+        key: a dotted key, or several that share one value, joined by "+".
         scale: the change of the value for a unit of the coordinate; None if that is its logarithm.
         limits: the least and the greatest value.
     """
@@ -36,6 +37,10 @@ class Parameter:
     unit: str
     scale: float | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def keys(self) -> list[str]:
+        return self.key.split("+")
 
     @property
     def bounds(self) -> tuple[float, ...]:
@@ -72,21 +77,40 @@ class Parameter:
         return (ELECTRONVOLT, "eV") if self.unit == "J" else (1.0, self.unit)
 
 
+def changes_of(values: Mapping[str, float]) -> dict[str, float]:
+    """Return the changes of a case for the values of parameters, each of which may join keys."""
+    return {key: value for joined, value in values.items() for key in joined.split("+")}
+
+
 def parameters_of(case: Case, keys: Sequence[str], peaks: Mapping[str, float]) -> list[Parameter]:
     """Return the parameter of each KEY or KEY=LOW:HIGH. `peaks` are the greatest loads by unit."""
     parameters: list[Parameter] = []
     for key in keys:
         try:
-            parameter = _parameter(case, key, peaks)
-            if any(parameter.key == other.key for other in parameters):
+            parameter = _joined(case, key, peaks)
+            named = [name for each in (*parameters, parameter) for name in each.keys]
+            if len(set(named)) < len(named):
                 raise InputError("it is given twice")
-            case.replace({parameter.key: parameter.start})
+            case.replace(changes_of({parameter.key: parameter.start}))
         except InputError as error:
             raise InputError(f"--free {key}: {error}") from None
         parameters.append(parameter)
     if not parameters:
         raise InputError("name at least one key to fit, as in --free kinetics.wall_180.mobility")
     return parameters
+
+
+def _joined(case: Case, text: str, peaks: Mapping[str, float]) -> Parameter:
+    """Return the one parameter of KEY+KEY=LOW:HIGH, which starts at the first key's value."""
+    keys, equals, written = text.partition("=")
+    first, *others = (_parameter(case, key + equals + written, peaks) for key in keys.split("+"))
+    lows, highs = zip(*(each.limits for each in (first, *others)), strict=True)
+    if any(each.unit != first.unit for each in others) or max(lows) >= min(highs):
+        raise InputError(
+            "keys that are joined by + share one value, so they need one unit and range"
+        )
+    key = "+".join(each.key for each in (first, *others))
+    return replace(first, key=key, limits=(max(lows), min(highs)))
 
 
 def _parameter(case: Case, text: str, peaks: Mapping[str, float]) -> Parameter:

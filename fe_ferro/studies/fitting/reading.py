@@ -1,5 +1,6 @@
 """From a tester's files to measured curves."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -179,9 +180,12 @@ def _loop(entry: Loop, whole: MeasuredCurve, lines: Sequence[int]) -> MeasuredCu
     # A tester may leave out the row that would close its loop.
     is_closed = abs(loads[-1] - loads[0]) <= abs(loads[-1] - loads[-2]) / 2
     period = times[-1] if is_closed else 2 * times[-1] - times[-2]
-    cycles = [*[corners] * entry.precycles, waveform]
+    cycles = [*[corners] * math.ceil(entry.precycles), waveform]
     waveform = np.vstack([cycle + np.array([k * period, 0]) for k, cycle in enumerate(cycles)])
     waveform[:, 0] = np.maximum.accumulate(waveform[:, 0])
+    if skipped := -entry.precycles % 1 * period:  # a part of a cycle is its last part
+        first = skipped, np.interp(skipped, *waveform.T)
+        waveform = np.vstack([first, waveform[waveform[:, 0] > skipped]]) - [skipped, 0]
     return replace(_rows(whole, rows), waveform=waveform, lead=entry.precycles * period)
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from scipy.optimize import least_squares
 from scipy.stats import qmc
 
 from fe_ferro.arrays import Array
+from fe_ferro.studies.fitting.uncertainty import variance_of, widths_of
 
 type Residuals = Callable[[Sequence[Array]], list[Array | None]]
 
@@ -25,6 +27,10 @@ _MOST_TRIALS = 60
 _SAME_POINT, _MARGIN = 2e-4, 1e-6  # of a coordinate; SciPy must start strictly within its bounds
 _SETTLED = 0.1  # of χ²: what is left to gain when every key is within a third of its error
 _LEAST_GAIN = 4e-3  # of χ² in a step: less is a crawl along a valley that the errors will show
+_WORTH_A_STEP = 0.02  # of χ², however wide the errors are
+_FAIR = 0.25  # a step's gain, as a share of what the slopes promised
+_BEND = 4  # a forward difference's relative error, over its change as a share of the spread
+_DOUBTFUL = 0.4  # that error times a key's width, at which its uncertainty is off by a tenth
 _POOR, _HOPELESS = 0.1, 0.3  # misfits, as shares of the data's spread
 _SURVEY_FACTORS = 4, 16
 _BEGINNINGS = 0.06, 0.15, 0.3  # shares of a curve
@@ -34,14 +40,26 @@ class _Settled(Exception):
     """No step is worth its runs."""
 
 
+class Slopes(NamedTuple):
+    """The Jacobian of the residuals by forward differences, and the steps that gave it."""
+
+    matrix: Array
+    steps: Array
+
+
 @dataclass
 class Point:
-    """Coordinates, with their residuals, and the steps for differences there."""
+    """Coordinates, with their residuals, and the steps for differences there.
+
+    Attributes:
+        slopes: those here, or one negligible step away; None if they are not known.
+    """
 
     coordinates: Array
     residuals: Array
     steps: Array
     converged: bool = True
+    slopes: Slopes | None = None
 
     @property
     def rms(self) -> float:
@@ -72,6 +90,7 @@ class Search:
         self._early, self._bounds = early, np.asarray(bounds, dtype=float)
         self._low, self._high = self._bounds.T
         self._change = _FORWARD_CHANGE  # that of a forward difference
+        self._roughness, self._has_met_a_limit, self._is_partial = 0.0, False, False
 
     def best(self, size: int, restarts: bool = True) -> Point | None:
         """Search from coordinates of zero; return None if those are refused.
@@ -84,8 +103,8 @@ class Search:
         if first is None:
             return None
         if near is not None and far is not None:
-            roughness = _rms(first - 2 * near + far) / math.sqrt(6) / self._spread
-            self._change = max(_FORWARD_CHANGE, _ABOVE_ROUGHNESS * roughness)
+            self._roughness = _rms(first - 2 * near + far) / math.sqrt(6) / self._spread
+            self._change = max(_FORWARD_CHANGE, _ABOVE_ROUGHNESS * self._roughness)
         steps = np.full(size, min(_FIRST_STEP * self._change / _FORWARD_CHANGE, _LONGEST_STEP))
         best = Point(np.zeros(size), first, steps)
         self._report("start", best)
@@ -110,22 +129,33 @@ class Search:
                 best = min(best, self._settle(start), key=lambda point: point.rms)
         return best
 
-    def central_jacobian(self, point: Point) -> Array:
+    def final_jacobian(self, point: Point) -> Array:
+        """Return slopes that are good enough for the uncertainties.
+
+        The search's last ones serve, except for keys that others can nearly make up for: there a
+        small error of the slopes would pass for information. Those get central differences, as do
+        all if the case has refused a value, which shows whether the point lies at its limit.
+        """
+        matrix, steps = point.slopes or self._forward_slopes(point)
+        changes = (np.sqrt(np.mean(matrix**2, axis=0)) * steps / self._spread).clip(min=1e-100)
+        errors = math.sqrt(2) * self._roughness / changes + _BEND * changes + steps / 2
+        keys = np.flatnonzero((errors * widths_of(matrix) > _DOUBTFUL) | self._has_met_a_limit)
         steps = (point.steps * max(_CENTRAL_CHANGE / self._change, 1)).clip(max=2 * _LONGEST_STEP)
         steps = np.minimum(steps, (self._high - self._low) / 2)
-        found = self._residuals(list(point.coordinates + np.r_[np.diag(steps), -np.diag(steps)]))
-        columns = []
-        for step, above, below in zip(steps, found, found[len(steps) :], strict=False):
-            width = step * (2 if above is not None and below is not None else 1)
+        shifts, matrix = np.diag(steps)[keys], matrix.copy()
+        found = self._residuals(list(point.coordinates + np.r_[shifts, -shifts]))
+        for key, above, below in zip(keys, found, found[len(keys) :], strict=False):
+            width = steps[key] * (2 if above is not None and below is not None else 1)
             ends = [point.residuals if end is None else end for end in (above, below)]
-            columns.append((ends[0] - ends[1]) / width)
-        return np.column_stack(columns)
+            matrix[:, key] = (ends[0] - ends[1]) / width
+        return matrix
 
     def _residuals(self, points: Sequence[Array]) -> list[Array | None]:
         """Return None, with no run, for a point beyond the bounds."""
         inside = [bool(np.all((self._low <= x) & (x <= self._high))) for x in points]
-        found = iter(self._evaluate(list(compress(points, inside))))
-        return [next(found) if is_inside else None for is_inside in inside]
+        found = self._evaluate(list(compress(points, inside)))
+        self._has_met_a_limit |= any(residuals is None for residuals in found)
+        return [found.pop(0) if is_inside else None for is_inside in inside]
 
     def _settle(self, start: Point) -> Point:
         """Descend; if that ends badly, fit the curves' beginnings first, and go on from there.
@@ -146,7 +176,7 @@ class Search:
             return [None if found is None else cut(found) for found in self._residuals(points)]
 
         part = Search(early, self._spread, self._noise, lambda *_: None, bounds=self._bounds)
-        part._change = self._change
+        part._change, part._is_partial = self._change, True
         found = part._descend(Point(start.coordinates, cut(start.residuals), start.steps))
         (residuals,) = self._residuals([found.coordinates])
         assert residuals is not None
@@ -170,6 +200,7 @@ class Search:
         """Also say whether the case refused a step."""
         best, was_refused = Point(start.coordinates, start.residuals, start.steps), False
         low, high = bounds.T - start.coordinates
+        before: Point | None = None  # where the last step began
 
         def residuals(shift: Array) -> Array:
             nonlocal best, was_refused
@@ -186,9 +217,14 @@ class Search:
             return found / self._spread
 
         def jacobian(_: Array) -> Array:
-            matrix = self._forward_jacobian(best)
-            gain = matrix @ np.linalg.lstsq(matrix, best.residuals)[0]
-            if gain @ gain <= _SETTLED * best.rms**2 or np.abs(matrix).max() < 1e-4 * self._spread:
+            nonlocal before
+            if before and before.slopes and self._has_crawled(before, before.slopes, best):
+                best.slopes = before.slopes
+                raise _Settled
+            before, best.slopes = best, self._forward_slopes(best)
+            matrix = best.slopes.matrix
+            promised = _rms(matrix @ np.linalg.lstsq(matrix, best.residuals)[0]) ** 2
+            if promised <= self._negligible(best) or np.abs(matrix).max() < 1e-4 * self._spread:
                 raise _Settled
             return matrix / self._spread
 
@@ -198,13 +234,31 @@ class Search:
                 np.zeros(len(start.steps)),
                 jacobian,
                 (low - _MARGIN, high + _MARGIN),
-                ftol=max(_SETTLED / len(start.residuals), _LEAST_GAIN),
+                ftol=None,
                 max_nfev=_MOST_TRIALS,
             )
             best.converged = outcome.status > 0
         return best, was_refused
 
-    def _forward_jacobian(self, point: Point) -> Array:
+    def _has_crawled(self, before: Point, slopes: Slopes, after: Point) -> bool:
+        """Whether a step has gained little, although it was not too long for its slopes."""
+        expected = before.residuals + slopes.matrix @ (after.coordinates - before.coordinates)
+        gain, promised = (before.rms**2 - _rms(r) ** 2 for r in (after.residuals, expected))
+        return _FAIR * promised < gain < max(self._negligible(before), _LEAST_GAIN * before.rms**2)
+
+    def _negligible(self, point: Point) -> float:
+        """Return the fall of the mean square that moves no key by more than a third of its error.
+
+        Errors are wider where neighbouring residuals are alike, as they are with most real data.
+        But so they are far from the answer, so that counts only for a close fit of whole curves.
+        """
+        share, square = _SETTLED / len(point.residuals), point.rms**2
+        if self._is_partial or point.rms > _POOR * self._spread:
+            return share * square
+        widened = min(share * variance_of([point.residuals]), _WORTH_A_STEP * square)
+        return max(share * square, widened)
+
+    def _forward_slopes(self, point: Point) -> Slopes:
         """Backward where forward is refused. It also fits the point's steps to the slopes."""
         shifts = np.diag(np.minimum(point.steps, (self._high - self._low) / 2))
         found = self._residuals(list(point.coordinates + shifts))
@@ -217,7 +271,7 @@ class Search:
         matrix = (np.array(ends) - point.residuals).T / shifts.diagonal()
         slopes = np.sqrt(np.mean(matrix**2, axis=0)).clip(min=1e-100)
         point.steps = (self._change * self._spread / slopes).clip(_LEAST_STEP, _LONGEST_STEP)
-        return matrix
+        return Slopes(matrix, np.abs(shifts.diagonal()))
 
 
 def _rms(values: Array) -> float:

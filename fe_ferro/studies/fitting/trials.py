@@ -15,6 +15,7 @@ from fe_ferro.errors import InputError, RunError
 from fe_ferro.runtime.files import WriteError, append_bytes
 from fe_ferro.runtime.root_rank import from_root, wait_idly
 from fe_ferro.runtime.signals import Signals, out_of_time
+from fe_ferro.studies.fitting.checks import idle_keys
 from fe_ferro.studies.fitting.experiment import Experiment
 from fe_ferro.studies.fitting.parameters import Parameter
 
@@ -53,6 +54,7 @@ class Trials:
         self._comm, self._experiment, self._parameters = comm, experiment, parameters
         self._signals, self._say, self._log = signals, say, folder / f"rank_{comm.rank}.jsonl"
         self._done = from_root(comm, lambda: _stored_runs(folder))
+        self._idle = idle_keys(experiment, parameters)
         self.refusals: list[str] = []
         self.best: tuple[Array, Array] | None = None
         self.on_progress: Callable[[], object] = lambda: None
@@ -63,12 +65,12 @@ class Trials:
     def residuals(self, points: Sequence[Array]) -> list[Array | None]:
         """Model less data for some coordinates; None where the case refuses them or a run fails."""
         curves = [curve for curve in self._experiment.curves if curve.is_fitted]  # the first ones
-        trials = list(map(self._values, points))
-        runs = dict.fromkeys((values, k) for k in range(len(curves)) for values in trials)
+        trials = [[self._run(point, k) for k in range(len(curves))] for point in points]
+        runs = dict.fromkeys(trial[k] for k in range(len(curves)) for trial in trials)
         self._make(new := [run for run in runs if run not in self._done])
         found: list[Array | None] = []
-        for values in trials:
-            outcomes = [self._done[values, k] for k in range(len(curves))]
+        for trial in trials:
+            outcomes = [self._done[run] for run in trial]
             if reasons := [outcome for outcome in outcomes if isinstance(outcome, str)]:
                 self.refusals.append(reasons[0])
                 found.append(None)
@@ -85,12 +87,14 @@ class Trials:
 
     def outcomes(self, point: Array) -> list[Outcome]:
         """Return the readings of every curve, the predicted ones too, or why there are none."""
-        runs = [(self._values(point), k) for k in range(len(self._experiment.curves))]
+        runs = [self._run(point, k) for k in range(len(self._experiment.curves))]
         self._make([run for run in runs if run not in self._done])
         return [self._done[run] for run in runs]
 
-    def _values(self, point: Array) -> tuple[float, ...]:
-        return tuple(p.value(x) for p, x in zip(self._parameters, point.tolist(), strict=True))
+    def _run(self, point: Array, curve: int) -> Run:
+        """Return a curve's run. Keys that it cannot feel keep their starts, so trials share it."""
+        rows = zip(self._parameters, point.tolist(), self._idle[curve], strict=True)
+        return tuple(p.value(0.0 if is_idle else x) for p, x, is_idle in rows), curve
 
     def _make(self, runs: list[Run]) -> None:
         if not runs:

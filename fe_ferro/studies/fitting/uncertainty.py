@@ -48,7 +48,7 @@ def uncertainty_of(jacobian: Array, curves: Sequence[Array], constants: int) -> 
     inverse[np.ix_(live, live)] = response @ response.T
     kinds = np.concatenate([np.indices(curve.shape)[0].ravel() for curve in curves])
     variances = np.array(
-        [_variance([c[k] for c in curves if k < len(c)]) for k in np.unique(kinds)]
+        [variance_of([c[k] for c in curves if k < len(c)]) for k in np.unique(kinds)]
     )
     variances *= len(residuals) / max(len(residuals) - size - constants, 1)
     widths = np.sqrt(inverse.diagonal())
@@ -62,7 +62,14 @@ def uncertainty_of(jacobian: Array, curves: Sequence[Array], constants: int) -> 
     return Uncertainty(errors, correlations, alike)
 
 
-def _variance(curves: Sequence[Array]) -> float:
+def widths_of(jacobian: Array) -> Array:
+    """Return how many times wider each coordinate's error is because the others are free too."""
+    columns = jacobian / np.linalg.norm(jacobian, axis=0).clip(min=1e-100)
+    _, values, axes = np.linalg.svd(columns, full_matrices=False)
+    return np.linalg.norm(axes.T / values.clip(min=1e-12), axis=1)
+
+
+def variance_of(curves: Sequence[Array]) -> float:
     """Return the mean square, raised as in an AR(1) process where neighbours miss alike."""
     squares, count = sum(float(curve @ curve) for curve in curves), sum(map(len, curves))
     lagged = sum(float(curve[1:] @ curve[:-1]) for curve in curves)
