@@ -166,9 +166,9 @@ def test_imprint_may_follow_the_temperature(tmp_path, loop, load, key, value):
 def test_joined_keys_share_one_value_in_the_runs_and_in_the_fitted_case(tmp_path, loop):
     keys = "material.relative_permittivity.a+material.relative_permittivity.c"
     start = crystal({"material.relative_permittivity": {"a": 1300, "c": 500}})
-    data = ff.Data(loops=[saved(tmp_path / "loop.csv", loop, 0, 3)])
+    data = ff.Data(loops=[saved(tmp_path / "loop.csv", loop, None, 3)])
     entry = ff.fit(start, [keys], tmp_path / "fit", data=data, quiet=True)["parameters"][keys]
-    assert (entry["start"], entry["value"]) == pytest.approx((1300, 1000), rel=0.05)
+    assert (entry["start"], entry["value"]) == pytest.approx((1300, 1000), rel=0.02)
     fitted = ff.load_case(tmp_path / "fit" / "case.toml")
     assert dict(fitted.material.relative_permittivity) == dict.fromkeys("ac", entry["value"])
     again = ff.fit(fitted, [keys], tmp_path / "fit", data=data, quiet=True, resume=True)
