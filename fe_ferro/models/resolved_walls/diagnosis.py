@@ -4,14 +4,43 @@ import numpy as np
 
 from fe_ferro.analysis.response import Response
 from fe_ferro.analysis.result import Result
+from fe_ferro.models.resolved_walls.wall_width import rounded_down
 
+_MOST_RISE = 0.02  # of the wall energy: the most that the mesh alone adds to the free energy
 _STILL = 0.01  # wall widths that walls go, on average, in a run in which nothing moves
 # The share of a sample with nucleation sites below which it has not switched: at all, or in a loop.
 _UNSWITCHED, _NO_LOOP = 0.01, 0.25
 
 
 def warnings_about(result: Result, response: Response) -> list[str]:
-    """Return a warning if the load switched nothing."""
+    """Return warnings of a load that switched nothing, and of a free energy that rose."""
+    return _about_switching(result, response) + _about_energy(result)
+
+
+def _about_energy(result: Result) -> list[str]:
+    case, history = result.case, result.history
+    loads = [case.get(name, {}) for name in ("field", "film", "mechanics")]
+    loads += case.get("electrodes", [])
+    parts = [case["material"], *case.get("dielectrics", [])]
+    is_fed = (
+        case.keys() & {"nucleation", "circuit"}
+        or any(
+            load.get("waveform", "constant") != "constant" or load.get("delay") for load in loads
+        )
+        or any(part.get("conductivity") for part in parts)
+    )
+    energy, walls = history["free_energy"], history["wall_energy"].max()
+    rise = (energy - np.minimum.accumulate(energy)).max()
+    if is_fed or not walls or rise <= _MOST_RISE * walls:
+        return []
+    return [
+        f"At a fixed load the free energy rose by {rise / walls:.0%} of the wall energy, since a "
+        "domain became too thin for its walls. Check the result with phase_field.wall_width = "
+        f'"{rounded_down(case["phase_field"]["wall_width"] / 2)}".'
+    ]
+
+
+def _about_switching(result: Result, response: Response) -> list[str]:
     if response.source is None or not response.source.any():
         return []
     fraction = response.switched_fraction

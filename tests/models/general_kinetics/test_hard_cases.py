@@ -1,6 +1,8 @@
 """Charged walls, thin stripes and unpoled ceramics, from the case files that first showed them."""
 
+import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import fe_ferro as ff
 from fe_ferro.case.sections.material import VACUUM_PERMITTIVITY
 from fe_ferro.errors import InputError
+from fe_ferro.models.resolved_walls.diagnosis import warnings_about
 from fe_ferro.run.preparation import start
 from fe_ferro.verification.specimens import (
     POLARIZATION,
@@ -116,3 +119,18 @@ def test_a_loop_with_ninety_degree_walls_takes_long_steps_once_they_have_relaxed
     advance(model, 10e-6)
     print(model.counts)
     assert model.counts["field_solves"] < 1100
+
+
+@pytest.mark.parametrize(
+    ("rise", "waveform", "warns"), [(0.1, None, 1), (0.01, None, 0), (0.1, "sine", 0)]
+)
+def test_a_free_energy_that_rose_at_a_fixed_load_is_warned_of(rise, waveform, warns):
+    case = {"material": {}, "phase_field": {"wall_width": 150e-9}}
+    case["field"] = {"waveform": waveform} if waveform else {}
+    history = {"free_energy": np.array([9, 5, 5 + rise, 4]), "wall_energy": np.ones(4)}
+    found = warnings_about(
+        SimpleNamespace(case=case, history=history), SimpleNamespace(source=None)
+    )
+    assert [bool(re.search('by 10%.*wall_width = "75 nm"', text)) for text in found] == [
+        True
+    ] * warns
