@@ -26,6 +26,7 @@ from fe_ferro.models.general_kinetics.constants import (
     FIELD_NOISE,
     IDLE_STIFFNESS,
     JUNCTION_NOISE,
+    LEAST_LOAD,
     MOST_NOISE,
     MOST_STAGES,
     NEGLIGIBLE_MOVE,
@@ -95,12 +96,14 @@ class _Damping(NamedTuple):
         is_cut: whether that may slow the walls at their present speed.
         resistance: 1/(|∇θ| G' dt), the least traction for each l that a wall moves in the step.
         tether: the traction for each l by which a wall leaves its predicted path.
+        lasting: the false traction that may act for many steps in one direction.
     """
 
     laws: LawTable
     is_cut: bool
     resistance: float
     tether: float
+    lasting: float
 
 
 class _Outcome(NamedTuple):
@@ -136,7 +139,7 @@ class Stepper:
         # Under this drag, a step needs no tether and few stages.
         self._most_drag = 2 * self._feedback + (1 + terms.restoring) * diffusion / IDLE_STIFFNESS
         self._peak, self._field_noise = problem.peak_traction, FIELD_NOISE * feedback
-        self._false_traction = 0.0
+        self._signals, self._noise = [s for s in problem.signals if s.peak], 0.0
         self.history, self._radius = StepHistory(), 0.0
         self.counts = {"steps": 0, "rejected_steps": 0, "evaluations": 0}
 
@@ -150,8 +153,7 @@ class Stepper:
             self.history = StepHistory()
             return span
         noise = (JUNCTION_NOISE if junctions else WALL_NOISE) + self._field_noise
-        noise = min(noise, MOST_NOISE * self._peak or math.inf)
-        self._false_traction = max(self._tolerance * FALSE_TRACTION * self._peak, noise)
+        self._noise = min(noise, MOST_NOISE * self._peak or math.inf)
         if not self.history.dt:
             self._start(band, halo, time, span)
         history, tick = self.history, math.ulp(time)
@@ -183,7 +185,7 @@ class Stepper:
         self.history = StepHistory(0.0, 1 / rate, probe.speed, probe.speed, probe.mobility)
 
     def _attempt(self, band: Band, halo: Halo, time: float, dt: float) -> bool:
-        history, damping = self.history, self._damping(dt)
+        history, damping = self.history, self._damping(time, dt)
         outcome = self._try(band, halo, time, dt, damping)
         if outcome is None:
             return False
@@ -207,10 +209,16 @@ class Stepper:
         )
         return True
 
-    def _damping(self, dt: float) -> _Damping:
+    def _false_traction(self, share: float) -> float:
+        """Return the false traction that is allowed under this share of the peak load."""
+        return max(self._tolerance * FALSE_TRACTION * share * self._peak, self._noise)
+
+    def _damping(self, time: float, dt: float) -> _Damping:
         """Return the least damping with which a step of this length is cheap and stable."""
         history = self.history
-        needed = history.typical_speed / (DRAG_SHARE * self._false_traction)
+        shares = (abs(load.value_before(time + dt)) / load.peak for load in self._signals)
+        lasting = self._false_traction(max([LEAST_LOAD, *shares]))
+        needed = history.typical_speed / (DRAG_SHARE * lasting)
         steepest = _quantised(max(needed, 1 / (self._most_drag * dt)))
         top_speed = _quantised(max(2 * history.wall_speed, NEGLIGIBLE_MOVE / dt / 2))
         laws = self._laws.limited(steepest, top_speed)
@@ -218,26 +226,28 @@ class Stepper:
         mobility = steepest if is_cut else _quantised(min(history.mobility, steepest))
         resistance = 1 / max(mobility * dt, _TINY)
         # Held fields are stable while the resistance and twice the tether exceed their feedback.
-        return _Damping(laws, is_cut, resistance, max(self._feedback - resistance / 2, 0.0))
+        tether = max(self._feedback - resistance / 2, 0.0)
+        return _Damping(laws, is_cut, resistance, tether, lasting)
 
     def _error(self, motion: Motion, dt: float, damping: _Damping) -> float:
         """Return the step's length over the longest that would have been accurate."""
         allowed = self._tolerance * (SPEED_CHANGE * motion.mean + NEGLIGIBLE_MOVE)
         # A departure is a change of speed from the middle of the last step to that of this one.
-        change = motion.departure * dt / (dt + self.history.dt) * (2 if self.history.dt else 0.5)
-        if damping.is_cut:
-            drag, allowed_traction = damping.resistance * motion.typical, self._false_traction
-        else:
-            drag, allowed_traction = 0.0, self._false_traction + damping.resistance * allowed
-        pull = damping.tether * motion.net_departure
-        # That pull averages out over a flicker, but holds back a wall that speeds up steadily.
+        change = motion.departure * dt / (dt + self.history.dt) * (2 if self.history.dt else 0.25)
+        passing = self._false_traction(1.0)
+        pull, drag = damping.tether * motion.net_departure, 0.0
+        # The pull averages out over a flicker, but holds back a wall that speeds up steadily.
         # There it may shorten the next step, but no single step is repeated for it.
-        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 2
-        steady = STEADY_LAG * self._tolerance * damping.resistance * motion.mean
-        lag = min(pull / (steady + (STEADY_LAG + flicker) * self._false_traction), 2.0)
-        # These grow as the step's square. The fourth root keeps their noise from the steps.
-        second_order = max(change / allowed, pull / allowed_traction, lag) ** 0.25
-        return max(second_order, drag / allowed_traction, motion.cells / self._cells)
+        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 3
+        steady = STEADY_LAG * (self._tolerance * damping.resistance * motion.mean + damping.lasting)
+        lag = min(pull / (steady + flicker * passing), 2.0)
+        if damping.is_cut:
+            drag = damping.resistance * motion.typical / damping.lasting
+        else:
+            passing += damping.resistance * allowed
+        # These three grow as the step's square. The fourth root keeps their noise from the steps.
+        second_order = max(change / allowed, pull / passing, lag) ** 0.25
+        return max(second_order, drag, motion.cells / self._cells)
 
     def _try(
         self, band: Band, halo: Halo, time: float, dt: float, damping: _Damping
