@@ -37,6 +37,7 @@ FITS = {
             of_all_walls("activation_traction"),
             of_all_walls("creep_velocity"),
             "disorder.grain_spread",
+            "field.built_in",
         ],
     ),
     "temperatures": (

@@ -58,9 +58,13 @@ def resting_wall(specimen: Specimen, angle: int, charged: bool) -> tuple[Section
     A model lays new walls with the profile that it expects. This one is laid too wide, over the
     case's own, so that only the equation of motion can bring it to the right width.
     """
-    problem, model = start(_strip(specimen, angle, charged, True), MPI.COMM_SELF)
+    case = _strip(specimen, angle, charged, True)
+    direction = case.initial.domains[0].direction
+    if specimen.model == "allen-cahn":  # Its own wall would leave a dent in the new domain.
+        case = _strip(specimen, angle, charged, False)
+    problem, model = start(case, MPI.COMM_SELF)
     x, axis = site_points(problem)[:, 0] / WIDTH, 0 if charged else 2
-    variant = model.fields()["variant"][x.argmin()] - 1
+    variant = problem.nearest_variants(direction)[0]
     assert isinstance(model, ResolvedWalls)
     model.insert_domain(np.arange(len(x)), np.full(len(x), variant), (_STRIP[0] / 2 - x) / _STRETCH)
     first = Section.of(problem, model, axis)
