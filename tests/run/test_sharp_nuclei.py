@@ -411,7 +411,7 @@ def test_a_released_run_resumes_with_its_own_sites_and_radius(tmp_path):
         for name in ("nuclei", "stride", "charged", "enclosed"):
             del record["shared"]["nucleator"][name]
         del file["record"]
-        archive.put_json(file, "record", record)
+        archive.put(file, "record", archive.as_json(record))
     resumed = run(plain, tmp_path / "old", resume=True).summary["switched_fraction"]
     assert resumed == pytest.approx(expected, abs=1e-9)
     assert (
