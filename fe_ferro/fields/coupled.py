@@ -26,7 +26,7 @@ from fe_ferro.physics.self_field import self_field, spread_normals
 _TIGHT = 1e-12  # of the forces
 _WARM_STARTED = 5e-3  # of the change since the last solve, so errors do not add up
 _CLOSELY = 1e-5  # likewise, for output and after a leap
-_LEAP = 0.5  # a change of a fraction that no step makes: a restart, or a nucleus
+_LEAP = 0.5  # a change of a fraction that no step makes: a restart, or a nucleus's hand-over
 
 
 class CoupledFields(FractionFields):

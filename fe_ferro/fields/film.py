@@ -20,7 +20,7 @@ from fe_ferro.physics.film_modes import SHORTEST_WAVE, WALL_WAVE, Slab, film_mod
 
 _WARM_STARTED = 3e-3  # of the change since the last solve, so errors do not add up
 _CLOSELY = 1e-6  # likewise, for output and after a leap
-_LEAP = 0.5  # a change of a fraction that no step makes: a restart, or a nucleus
+_LEAP = 0.5  # a change of a fraction that no step makes: a restart, or a nucleus's hand-over
 
 
 @dataclass

@@ -67,7 +67,7 @@ class Trace:
         return False
 
     def add(self, row: Row, has_fields: bool = False, in_history: bool = False) -> None:
-        """Take note of the state after a step, or after nuclei have appeared."""
+        """Take note of the state after a step, or after nucleation sites have fired."""
         is_first = self._previous is None  # and so in the history, or in the checkpoint's text
         if has_fields:
             self._names, self._looked = list(row), row

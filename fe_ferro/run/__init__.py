@@ -1,1 +1,1 @@
-"""One run: its set-up, the time loop, nucleation and recording."""
+"""One run: its set-up, the time loop, its observers and its recording."""

@@ -1,4 +1,4 @@
-"""Gauss's law in both models: a manufactured solution, inclusions and a layer."""
+"""Gauss's law under resolved walls: a manufactured solution, inclusions and a layer."""
 
 from functools import partial
 from typing import Any
