@@ -52,7 +52,7 @@ def _parser() -> _Parser:
         prog="fe-ferro",
         description="Finite-element domain switching in ferroelectrics, with any wall kinetics.",
         epilog="Start with `fe-ferro demo`. Exit codes: 0 done, 2 bad input, 1 the run failed or "
-        "was interrupted.",
+        "was interrupted, 75 it saved at its time limit and can go on.",
     )
     parser.add_argument("--version", action="version", version=f"fe-ferro {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -87,7 +87,7 @@ def _parser() -> _Parser:
         to.add_argument(
             "--time-limit",
             metavar="DURATION",
-            help='save and exit with code 1 after this wall-clock time, as in "23 h" or 23:30:00',
+            help='save and exit with code 75 after this wall-clock time, as in "23 h" or 23:30:00',
         )
 
     def trend(to: argparse.ArgumentParser) -> None:

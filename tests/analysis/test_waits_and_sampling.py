@@ -41,8 +41,18 @@ DISCS = {
     "phase_field": {"wall_width": "20 nm"},
     "kinetics": {"wall_180": {"law": "linear", "mobility": 5e-7}},
     "field": {"direction": UP, "amplitude": "8 kV/cm"},
-    "initial": {"direction": DOWN},
-    "nucleation": {"count": 4, "seed": 2, "radius": "50 nm", "threshold_traction": 1e4},
+    "initial": {
+        "direction": DOWN,
+        "domains": [
+            {
+                "direction": UP,
+                "shape": "ellipse",
+                "center": [x * 1e-9, y * 1e-9],
+                "semi_axes": [50e-9] * 2,
+            }
+            for x, y in ((398, 455), (45, 296), (253, 54), (462, 11))
+        ],
+    },
     "time": {"end": "20 us", "stop_at_switched_fraction": 0.98},
     "output": {"frames": 0},
 }

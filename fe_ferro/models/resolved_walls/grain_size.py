@@ -50,7 +50,7 @@ def check_sizes(case: ResolvedCase, sample: SampleMesh, grains: GrainMap) -> lis
             )
         warnings.append(
             f"nucleation.radius: {needle} does not fit a typical grain, of "
-            f"{format_quantity(typical, 'm')}, and would switch it whole. {cure}."
+            f"{format_quantity(typical, 'm')}, and would be cut off by it. {cure}."
         )
     return warnings
 

@@ -49,7 +49,7 @@ class Nucleation(Section):
         None,
         gt=0,
         description="Of the defect at each site, and required. A nucleus starts from nothing, and "
-        "until it is this wide its wall has only the tension of that radius.",
+        "until it is this wide its wall has only the tension of that radius. Required.",
     )
     aspect_ratio: float = Field(
         1.0, ge=1, le=100, description="Lengthens an ellipse along its change of polarization."

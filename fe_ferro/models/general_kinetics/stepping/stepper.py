@@ -234,17 +234,17 @@ class Stepper:
         allowed = self._tolerance * (SPEED_CHANGE * motion.mean + NEGLIGIBLE_MOVE)
         # A departure is a change of speed from the middle of the last step to that of this one.
         change = motion.departure * dt / (dt + self.history.dt) * (2 if self.history.dt else 0.25)
-        passing = self._false_traction(1.0)
-        pull, drag = damping.tether * motion.net_departure, 0.0
+        pull, passing = damping.tether * motion.net_departure, self._false_traction(1.0)
         # The pull averages out over a flicker, but holds back a wall that speeds up steadily.
-        # There it may shorten the next step, but no single step is repeated for it.
-        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 3
-        steady = STEADY_LAG * (self._tolerance * damping.resistance * motion.mean + damping.lasting)
-        lag = min(pull / (steady + flicker * passing), 2.0)
+        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 3 * passing
         if damping.is_cut:
-            drag = damping.resistance * motion.typical / damping.lasting
+            drag, steady = damping.resistance * motion.typical / damping.lasting, damping.lasting
         else:
+            driving = self._tolerance * damping.resistance * motion.mean
+            drag, steady = 0.0, STEADY_LAG * (driving + damping.lasting)
             passing += damping.resistance * allowed
+        # That lag may shorten the next step, but no single step is repeated for it.
+        lag = min(pull / (steady + flicker), 2.0)
         # These three grow as the step's square. The fourth root keeps their noise from the steps.
         second_order = max(change / allowed, pull / passing, lag) ** 0.25
         return max(second_order, drag, motion.cells / self._cells)
