@@ -48,6 +48,19 @@ def nls_fit(times: Array, fractions: Array, plain: dict[str, float]) -> dict[str
     return plain | (fit if is_better else {"width": 0.0})
 
 
+def nls_fit_of_discs(times: Array, fractions: Array, free: dict[str, float]) -> dict[str, float]:
+    """Fit the NLS law again with the exponent held at 2, which then has no error."""
+    from scipy.optimize import least_squares
+
+    best = least_squares(
+        lambda x: switched(times, 10 ** x[0], 2.0, free["start"], x[1]) - fractions,
+        [np.log10(free["time"]), free["width"]],
+        bounds=([-np.inf, 0.0], [np.inf, _WIDEST]),
+    )
+    found = {"time": 10 ** best.x[0], "width": best.x[1], "rms": np.sqrt(np.mean(best.fun**2))}
+    return {name: float(x) for name, x in found.items()} | {"exponent": 2.0, "start": free["start"]}
+
+
 def _fitted(
     misfit: Callable[[Array], Array], guess: list[float], bounds: list[tuple[float, float]]
 ) -> dict[str, float]:

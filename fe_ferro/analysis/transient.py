@@ -5,7 +5,7 @@ import numpy as np
 from fe_ferro.analysis.crossings import ROUND_OFF, Figures, at, bracket, rises
 from fe_ferro.analysis.pulses import Pulse, pulses_of, pund_pulses, time_under_load
 from fe_ferro.analysis.response import Response
-from fe_ferro.analysis.switching_laws import EXPONENTS, kai_fit, nls_fit
+from fe_ferro.analysis.switching_laws import EXPONENTS, kai_fit, nls_fit, nls_fit_of_discs
 from fe_ferro.arrays import Array
 from fe_ferro.drive.waveforms import SAME_TIME
 
@@ -68,9 +68,13 @@ class Transient:
         if kai["exponent"] > 0.99 * EXPONENTS[1]:
             return dict.fromkeys(("kai", "nls"), "the transient is steeper than either law can be")
         fits = {"kai": kai, "nls": nls_fit(*curve[:2], kai)}
+        nls = fits["nls"]
+        if nls["width"] and nls["exponent_error"] > _VAGUEST * nls["exponent"]:
+            # A wide spread of times hides the exponent, but is well known itself.
+            fits["nls"] = nls_fit_of_discs(*curve[:2], nls)
         return {
             name: fit
-            if fit["exponent_error"] <= _VAGUEST * fit["exponent"]
+            if fit.get("exponent_error", 0.0) <= _VAGUEST * fit["exponent"]
             else "the transient does not determine the exponent"
             for name, fit in fits.items()
         }

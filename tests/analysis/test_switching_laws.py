@@ -117,7 +117,7 @@ def test_with_disorder_nls_fits_better_than_kai(tmp_path):
             "size": (400e-9, 400e-9),
             "element_size": WIDTH / 3,
         },
-        nucleation={"count": 20, "placement": "cells"},
+        nucleation={"count": 20},
         kinetics={"wall_180": creep},
         disorder={"grain_spread": 0.4},
         time={"end": 1e-4, "stop_at_switched_fraction": 0.95},
