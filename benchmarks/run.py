@@ -203,6 +203,13 @@ def ceramic() -> Rows:
     yield "The `ceramic` demo's loop on two ranks", f"**{minutes:.1f}** minutes", "at most 15"
 
 
+def ninety_degrees() -> Rows:
+    usual, close = (call("ninety_degree_loop", f"measure({x})") for x in (1, 0.25))
+    yield "A loop of four grains with 90° walls", f"**{usual['solves']:,}** field solves", "15,000"
+    moves = ", ".join(f"**{close[k] / usual[k] - 1:+.1%}**" for k in ("remanence", "crossing"))
+    yield "Its Pr and first coercive field with a quarter of the tolerance", moves, "3 %"
+
+
 def periodic() -> Rows:
     for kind, arguments in (("rigid", "100_000, 80"), ("deformable", "20_000, 40, 'mechanics={}'")):
         ratio = call("laboratory", f"periodic_step({arguments})")["ratio"]
@@ -278,7 +285,17 @@ def hardware() -> str:
 
 PARTS = [inclusion, ellipsoid, allen_cahn, kernel, limit, ranks, size, mechanics, memory]
 PARTS += [rank_memory]
-PARTS += [estimate, start_up, whole_process, capacitor, ceramic, periodic, reading, job_growth]
+PARTS += [
+    estimate,
+    start_up,
+    whole_process,
+    capacitor,
+    ceramic,
+    ninety_degrees,
+    periodic,
+    reading,
+    job_growth,
+]
 PARTS += [homogenized_cost, homogenized_growth, homogenized_convergence]
 
 if __name__ == "__main__":
