@@ -114,11 +114,14 @@ def test_the_free_energy_of_unpoled_ceramics_never_rises():
 
 @pytest.mark.slow
 def test_a_loop_with_ninety_degree_walls_takes_long_steps_once_they_have_relaxed():
-    """The whole loop is in benchmarks/. Steps of 3 ns would need 3,300 solves for this part."""
+    """The whole loop is in benchmarks/. Steps of 3 ns would need 5,000 solves for this part."""
+    _, relaxing = start(case_of("ninety-degree-loop", {"solver.tolerance": 10}))
+    advance(relaxing, 5e-6)
     _, model = start(case_of("ninety-degree-loop"))
-    advance(model, 10e-6)
-    print(model.counts)
-    assert model.counts["field_solves"] < 1100
+    model.restore(relaxing.state())
+    advance(model, 20e-6)
+    print(relaxing.counts, model.counts)
+    assert model.counts["field_solves"] - relaxing.counts["field_solves"] < 600
 
 
 @pytest.mark.parametrize(
