@@ -32,6 +32,7 @@ class Motion(NamedTuple):
         mean: the mean of the moves.
         departure: the mean distance from the predicted path.
         net_departure: the part of that which changes a variant's volume in a grain.
+        gain: by how much the mean move exceeds the predicted one.
     """
 
     farthest: float
@@ -41,6 +42,7 @@ class Motion(NamedTuple):
     mean: float
     departure: float
     net_departure: float
+    gain: float
 
 
 def motion_of(
@@ -52,11 +54,16 @@ def motion_of(
     _add_up(band, sites, profile, dt, end, peaks, sums)
     body.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
     body.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
-    weight, squares, moves, departures = sums[0, :4].tolist()
+    weight, squares, moves, departures, predicted = sums[0, :5].tolist()
     # A last trace that flickers must not count as a whole wall. A double well's last tail must.
     weight = max(weight, 1e-12 if profile.double_well else 1.0)
     # Across a wall φ'² has π/4 of the integral of φ'.
-    means = math.pi / 4 / weight * np.array([moves, departures, np.abs(sums[1:]).sum()])
+    means = (
+        math.pi
+        / 4
+        / weight
+        * np.array([moves, departures, np.abs(sums[1:]).sum(), moves - predicted])
+    )
     return Motion._make([*peaks.tolist(), math.sqrt(squares / weight), *means.tolist()])
 
 
@@ -107,4 +114,5 @@ def _add_up(
             sums[0, 1] += volume * move**2
             sums[0, 2] += volume * move
             sums[0, 3] += volume * abs(departure)
+            sums[0, 4] += volume * abs(expected - before) * scale
             sums[1 + grains[site], band.variants[entry]] += volume * departure

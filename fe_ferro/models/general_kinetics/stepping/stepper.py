@@ -237,6 +237,8 @@ class Stepper:
         pull, passing = damping.tether * motion.net_departure, self._false_traction(1.0)
         # The pull averages out over a flicker, but holds back a wall that speeds up steadily.
         flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 3 * passing
+        if motion.gain > 0.9 * motion.departure:
+            flicker = 0.0
         if damping.is_cut:
             drag, steady = damping.resistance * motion.typical / damping.lasting, damping.lasting
         else:
@@ -244,7 +246,7 @@ class Stepper:
             drag, steady = 0.0, STEADY_LAG * (driving + damping.lasting)
             passing += damping.resistance * allowed
         # That lag may shorten the next step, but no single step is repeated for it.
-        lag = min(pull / (steady + flicker), 2.0)
+        lag = min(pull / (steady + flicker), 3.9)
         # These three grow as the step's square. The fourth root keeps their noise from the steps.
         second_order = max(change / allowed, pull / passing, lag) ** 0.25
         return max(second_order, drag, motion.cells / self._cells)
