@@ -34,7 +34,9 @@ LOPSIDED = 0.2  # the samples' mean θ at which only their plain mean is taken
 # corner would otherwise keep a trace of one alive, whose flicker keeps the steps short for ever.
 GONE = 0.45, 0.55
 LEAST_DEPTH_VARIANCE = 0.008  # of U; a whole wall has 0.012
-RESTORING = 1 / 20  # A over the greatest κ, so ζ/5: the fields then cannot deform the profile
+# A over the greatest κ, so that the fields cannot deform the profile. Junctions wander for ever
+# under the first value, but more than it needs makes a plain wall converge more slowly in l.
+RESTORING, JUNCTION_RESTORING = 1 / 80, 1 / 20
 
 # The circuit, fixed on the walls behind a resistor of `fe-ferro verify`
 

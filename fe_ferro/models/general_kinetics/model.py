@@ -15,7 +15,12 @@ from fe_ferro.fields.means import Means
 from fe_ferro.models.general_kinetics.averaging import WallAverage
 from fe_ferro.models.general_kinetics.band.membership import union
 from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
-from fe_ferro.models.general_kinetics.constants import COARSE, RESTORING, TOO_COARSE
+from fe_ferro.models.general_kinetics.constants import (
+    COARSE,
+    JUNCTION_RESTORING,
+    RESTORING,
+    TOO_COARSE,
+)
 from fe_ferro.models.general_kinetics.contacts import contacts_of
 from fe_ferro.models.general_kinetics.energy import sharpening_energy, wall_energy
 from fe_ferro.models.general_kinetics.enrichment import Enrichment, can_enrich
@@ -47,7 +52,8 @@ class GeneralKinetics:
         averaged = self._fields.follows_pattern and problem.case.phase_field.traction == "averaged"
         kappa = self._fields.greatest_self_field if averaged else 0.0
         self._local_fields = None if averaged else self._fields
-        self._terms = _terms(problem, RESTORING * kappa)
+        has_junctions = problem.variants.sum(axis=1).max() > 2
+        self._terms = _terms(problem, (JUNCTION_RESTORING if has_junctions else RESTORING) * kappa)
         contacts = contacts_of(problem, stencil)
         self.pattern = Pattern(stencil, self._terms.profile, self._terms.walls.heights, contacts)
         average = (
