@@ -91,7 +91,7 @@ def test_a_run_with_every_feature_is_killed_and_resumed_on_other_ranks(tmp_path)
         material={"preset": "BaTiO3-isotropic", "conductivity": "0.1 S/m"},
         kinetics={"wall_90": CREEP},
         initial={"unpoled": "0.9 um", "screened": True},
-        nucleation={"shape": "needle", "count": 20, "radius": "200 nm", "attempt_rate": "1 MHz"},
+        nucleation={"shape": "needle", "count": 20, "radius": "200 nm", "attempt_rate": "5 MHz"},
         field={"direction": [0, 1, 0], "amplitude": "10 kV/cm"},
         time={"end": 0.4e-6},
         output={"samples": 10, "frames": 0, "checkpoint_every": 0.01},

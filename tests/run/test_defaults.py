@@ -170,7 +170,7 @@ def test_sites_fit_a_pulse_as_discs_do_and_also_trace_a_loop(tmp_path):
         phase_field={"wall_width": 8 * NM},
         film={"thickness": 10 * NM, "voltage": 2},
         initial={"direction": DOWN, "domains": [disc]},
-        time={"end": 1e-6},
+        time={"end": 2e-6},
         output=QUIET,
     )
     rule = {"sites": [[0, 0]], "radius": 16 * NM, "threshold_traction": 5e6}

@@ -102,6 +102,8 @@ def three_grains(model, orientations, folder, turn=0.0):
         initial={"direction": turning.apply([0, -1, 0]).tolist()},
         nucleation={"sites": (sites @ plane.T).tolist(), "radius": "2 nm", "threshold_traction": 1},
         time={"end": "0.3 ns"},
+        # Allen-Cahn's steps follow the axes, and so does the moment of a nucleus's hand-over.
+        solver={"tolerance": 0.02 if model == "allen-cahn" else 1},
     )
     found = history(case, np.linspace(0, 0.3e-9, 6))
     assert np.linalg.norm(found[-1] - found[1]) > 0.05

@@ -79,7 +79,7 @@ DAMPING = {1: 3.0, 2: 4.0}  # by order; far above the usual, as a steep law turn
 
 FALSE_TRACTION = 0.01  # of the peak traction: the most that drag or tether may put on the walls
 DRAG_SHARE = 0.2  # of that, which the drag is planned to take
-LEAST_LOAD = 0.2  # of the peak: the drag follows the present load down to this
+LEAST_LOAD = 0.2  # of the peak: the drag follows a changing load down to this
 STEADY_LAG = 0.01  # the share of its speed that the tether may take from a wall that speeds up
 # The mesh keeps walls flickering under tractions of this size, so no less false one is asked for.
 WALL_NOISE, JUNCTION_NOISE = 1e-5, 0.01

@@ -257,7 +257,7 @@ class SharpNuclei:
     def _longest_step(self, span: float) -> float:
         alive, growth = self.alive, self._growth
         sizes, now, trends = self.sizes[alive], self._tractions[alive], self._trends[alive]
-        allowed = np.minimum(self._fineness * _MOVE, 1 + _LATE - sizes)
+        allowed = np.minimum(self._fineness * _MOVE, 1 + _LATE * self._fineness**2 - sizes)
         crowding = ((1 - self._covered) * self._neighbours)[alive] / (self._fineness * _COVER)
         if fastest := (np.abs(growth.rates(sizes, now)) / allowed).max():
             span = min(span, 1 / fastest)

@@ -216,8 +216,12 @@ class Stepper:
     def _damping(self, time: float, dt: float) -> _Damping:
         """Return the least damping with which a step of this length is cheap and stable."""
         history = self.history
-        shares = (abs(load.value_before(time + dt)) / load.peak for load in self._signals)
-        lasting = self._false_traction(max([LEAST_LOAD, *shares]))
+        share = 1.0  # Of several loads, the one that is off may be the one that set the peak.
+        for load in self._signals:
+            later = load.value_before(time + dt)
+            least = 0.0 if later == load.value(time) else LEAST_LOAD
+            share = min(share, max(abs(later) / load.peak, least))
+        lasting = self._false_traction(share)
         needed = history.typical_speed / (DRAG_SHARE * lasting)
         steepest = _quantised(max(needed, 1 / (self._most_drag * dt)))
         top_speed = _quantised(max(2 * history.wall_speed, NEGLIGIBLE_MOVE / dt / 2))
