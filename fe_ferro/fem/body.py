@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
 import ufl
 from dolfinx import fem

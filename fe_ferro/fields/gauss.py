@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
 import ufl
 from dolfinx import fem

@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
 import ufl
 from dolfinx import fem

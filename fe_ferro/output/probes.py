@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
 from dolfinx import geometry
 from numpy.typing import NDArray

@@ -1,5 +1,7 @@
 """The one place that chooses the laws of balance of a problem, for fractions at the sites."""
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
 import ufl
 from dolfinx import fem, la
