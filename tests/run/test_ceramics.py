@@ -77,7 +77,8 @@ def run(folder, name, ranks, *options):
 
 
 def test_the_history_does_not_depend_on_the_ranks(tmp_path):
-    write_case(ceramic(200e-9, (2.4e-6, 2.4e-6), time={"end": 4e-6}), tmp_path)
+    case = ceramic(200e-9, (2.4e-6, 2.4e-6), time={"end": 4e-6})
+    write_case(case.replace({"field.amplitude": "6 kV/cm"}), tmp_path)
     histories = [run(tmp_path, ranks_name, int(ranks_name)) for ranks_name in "123"]
     print(f"difference {np.ptp(histories, axis=0).max():.2g}")
     assert np.ptp(histories[0][1:, 1]) > 0.3
