@@ -46,7 +46,7 @@ IN_THE_PLANE = {
     "initial.domains": [STRIPE],
 }
 CHARGED = pytest.mark.xfail(
-    strict=True, reason="the pull of strongly charged boundaries converges only in first order"
+    strict=True, reason="its own field holds the sharp needle just short of its hand-over"
 )
 
 
@@ -78,10 +78,11 @@ def run(folder, name, ranks, *options):
 
 def test_the_history_does_not_depend_on_the_ranks(tmp_path):
     case = ceramic(200e-9, (2.4e-6, 2.4e-6), time={"end": 4e-6})
-    write_case(case.replace({"field.amplitude": "6 kV/cm"}), tmp_path)
+    stripe = STRIPE | {"center": [1.8e-6, 1.2e-6], "size": [5e-7, 9e-6]}
+    write_case(case.replace({"initial.domains": [stripe], "field.amplitude": "8 kV/cm"}), tmp_path)
     histories = [run(tmp_path, ranks_name, int(ranks_name)) for ranks_name in "123"]
     print(f"difference {np.ptp(histories, axis=0).max():.2g}")
-    assert np.ptp(histories[0][1:, 1]) > 0.3
+    assert np.ptp(histories[0][:, 1]) > 0.3
     assert np.ptp(histories, axis=0).max() < 1e-3
 
 

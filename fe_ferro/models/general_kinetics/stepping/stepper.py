@@ -266,7 +266,7 @@ class Stepper:
                 held.hold_ahead(time, dt / 2)
             drive = held.drive(band, time, dt, damping.tether)
         # Anticipated, a junction's flicker would keep its momentum, and grow.
-        coherence = max(1 - (2 * self.history.unsteadiness) ** 2, 0.0)
+        coherence = max(1 - (2 * self.history.unsteadiness) ** 4, 0.0)
         drive = drive._replace(anticipation=ANTICIPATION * coherence)
         trial = SuperStep(band, halo, drive, damping.laws, self._terms)
         with self._stopwatch("kernel"):
