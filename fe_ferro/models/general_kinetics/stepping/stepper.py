@@ -203,7 +203,7 @@ class Stepper:
             self._held.note(band.sites)
             self._pattern.advance(band, angles, dt, last.record)
         next_dt = min(next_dt, self._reach / max(RADIUS_MARGIN * last.radius, _TINY))
-        unsteadiness = _quantised(motion.departure / max(motion.mean, _TINY))
+        unsteadiness = _quantised(min(motion.departure / max(motion.mean, _TINY), 1.0))
         self.history = StepHistory(
             dt, next_dt, fastest, typical, last.mobility, motion.coarsest, unsteadiness
         )
@@ -266,7 +266,7 @@ class Stepper:
                 held.hold_ahead(time, dt / 2)
             drive = held.drive(band, time, dt, damping.tether)
         # Anticipated, a junction's flicker would keep its momentum, and grow.
-        coherence = max(1 - (2 * self.history.unsteadiness) ** 4, 0.0)
+        coherence = max(1 - (2 * self.history.unsteadiness) ** 3, 0.0)
         drive = drive._replace(anticipation=ANTICIPATION * coherence)
         trial = SuperStep(band, halo, drive, damping.laws, self._terms)
         with self._stopwatch("kernel"):
