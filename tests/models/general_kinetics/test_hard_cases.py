@@ -113,15 +113,18 @@ def test_the_free_energy_of_unpoled_ceramics_never_rises():
 
 
 @pytest.mark.slow
-def test_a_loop_with_ninety_degree_walls_takes_long_steps_once_they_have_relaxed():
-    """The whole loop is in benchmarks/. Steps of 3 ns would need 5,000 solves for this part."""
-    _, relaxing = start(case_of("ninety-degree-loop", {"solver.tolerance": 10}))
-    advance(relaxing, 5e-6)
+def test_a_loop_with_ninety_degree_walls_begins_by_losing_energy_at_every_step():
+    """Only its first steps fit in a test. The whole loop is in benchmarks/."""
     _, model = start(case_of("ninety-degree-loop"))
-    model.restore(relaxing.state())
-    advance(model, 20e-6)
-    print(relaxing.counts, model.counts)
-    assert model.counts["field_solves"] - relaxing.counts["field_solves"] < 600
+    energies = []
+    for _ in range(100):
+        model.step(1e-5)
+        means = model.means()
+        energies.append(means.wall_energy + means.fields.enthalpy)
+    print(model.time, model.counts)
+    assert np.diff(energies).max() < 0.02 * means.wall_energy
+    assert energies[-1] < energies[0] - means.wall_energy
+    assert model.counts["rejected_steps"] < 30
 
 
 @pytest.mark.parametrize(
