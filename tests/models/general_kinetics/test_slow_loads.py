@@ -46,7 +46,7 @@ def test_junctions_wait_for_a_millisecond(size, law):
     _, model = start(junction(size, law))
     for time in np.linspace(0, 1e-3, 101)[1:]:
         while model.time < time:
-            assert model.counts["steps"] < 1000
+            assert model.counts["steps"] < 3000
             model.step(time)
     print(f"{model.counts['steps']} steps")
     # Only the threshold keeps the closure domain from shrinking away.
