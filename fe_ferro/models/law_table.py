@@ -73,10 +73,6 @@ class TabulatedLaws:
             self._tables[caps] = LawTable(self._stretch, lines, np.minimum(self._steepest, limits))
         return self._tables[caps]
 
-    def is_cut(self, limit: float, speed: float) -> bool:
-        """Whether limiting the laws to one speed changes them below another."""
-        return self._steepest_below(limit) != self._steepest_below(speed)
-
     def _steepest_below(self, speed: float) -> list[float]:
         last = self._steepest.shape[1] - 1
         slopes = (
