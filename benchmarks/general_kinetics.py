@@ -180,8 +180,8 @@ def distance_from_limit(nodes: int, traction: str) -> dict[str, float]:
 
 def kernel_of(model):
     """The nodal kernel on the present band, with held fields."""
-    band, halo = model.pattern.pack()
-    drive = model._held.drive(band, model.time, 0.0, 0.0)
+    band, halo = model.pattern.pack(), model.pattern.entry_halo
+    drive = model._held.drive(band, model.time, 0.0, 0.0, 0.0)
     laws = model._stepper._laws.limited(math.inf, math.inf)
     return band, SuperStep(band, halo, drive, laws, model._terms)
 

@@ -1,9 +1,7 @@
 """The averaged traction: each wall feels the mean of the fields on its two sides.
 
 Every site of a wall has a foot point on the wall's middle. A pair's drive becomes a weighted mean
-over the sites of the same grain and pair whose foot points lie within R of its own. The bound
-charge of a diffuse wall is spread over its width, which shifts the fields at depth s in proportion
-to U(s) = ∫ φ'(s') |s - s'| ds'. So the drive is fitted by a line in U, and taken at U = 0.
+over the sites of the same grain and pair whose foot points lie within R of its own.
 """
 
 import itertools
@@ -13,33 +11,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array, Rows
+from fe_ferro.fields.fraction_fields import FractionFields
 from fe_ferro.mesh.periods import shifts
 from fe_ferro.models.general_kinetics.band.packing import Band
 from fe_ferro.models.general_kinetics.constants import (
     AVERAGING_RADIUS,
-    EXTRAPOLATION,
-    GONE,
-    LEAST_DEPTH_VARIANCE,
-    LOPSIDED,
 )
 from fe_ferro.models.general_kinetics.pattern import Pattern
 from fe_ferro.models.general_kinetics.profile import ANGLE, Profile, fraction
+from fe_ferro.models.general_kinetics.sharpening import Sharpening
 from fe_ferro.models.resolved_walls.problem import WallProblem
 from fe_ferro.runtime.compilation import kernel
 
 # Rows of a table with a column for each pair: 0 to 2 are the foot point, and 3 to 5 the normal.
-_WALL, _WEIGHT, _ANGLE, _DEPTH, _START, _CHANGE = range(6, 12)
+_WALL, _WEIGHT, _START, _CHANGE = range(6, 10)
 
 
 class WallAverage:
-    def __init__(self, problem: WallProblem, pattern: Pattern, heights: Array) -> None:
-        body, material = problem.body, problem.case.material
+    def __init__(
+        self, problem: WallProblem, pattern: Pattern, fields: FractionFields, heights: Array
+    ) -> None:
+        body, self.sharpening = problem.body, Sharpening(problem, pattern, fields, heights)
         self._comm, self._sites, self._pattern = body.comm, body.sites, pattern
         self._slopes = np.sqrt(heights)
         self._shifts = np.ascontiguousarray(shifts(body.periods, 3), float)
-        # Moduli that change across a wall bend its drive too, which must not be extrapolated.
-        uniform = material.has_uniform_moduli(deformable=problem.case.mechanics is not None)
-        self._shares = EXTRAPOLATION * ((problem.crystal.wall_angles == 180) | uniform)
 
     def __call__(self, band: Band, held: Array, start: Array, change: Array) -> tuple[Array, Array]:
         """Average each pair's drive and its rate, which belong to the `held` angles. Collective."""
@@ -60,11 +55,10 @@ class WallAverage:
         codes = strides @ boxes[1]
         order = np.argsort(codes, kind="stable")
         samples = samples.take(order, axis=1)
-        shares = self._shares[band.pairs[:, 0], band.pairs[:, 1]]
         dim = band.normals.shape[1]
         rows = np.array([strides[1:dim] @ k for k in itertools.product((-1, 0, 1), repeat=dim - 1)])
         own = strides @ boxes[0]
-        return _fit(targets, own, np.argsort(own), samples, codes[order], rows, shares)
+        return _average(targets, own, np.argsort(own), samples, codes[order], rows)
 
     def _near(self, targets: Array, samples: Array) -> Array:
         """All ranks' samples, and their periodic images, that can reach this rank's targets."""
@@ -123,33 +117,29 @@ def _table(
         for axis in range(points.shape[1]):
             table[axis, pair] = points[site, axis] - angle / slopes[a, b] * band.normals[pair, axis]
             table[3 + axis, pair] = band.normals[pair, axis]
-        table[_WALL, pair], table[_ANGLE, pair] = (grains[site] * count + a) * count + b, angle
+        table[_WALL, pair] = (grains[site] * count + a) * count + b
         first, second = fraction(angles[site, a], profile), fraction(angles[site, b], profile)
         if first * second > 0:
             mixed = 4 * first * second / (first + second) ** 2
             dphi = mixed if profile.double_well else math.sqrt(mixed)
             table[_WEIGHT, pair] = volumes[site] * dphi * (first + second) ** 2
-            depth = -math.log(mixed / 4) / 4 if profile.double_well else math.pi / 4 - dphi / 2
-            table[_DEPTH, pair] = depth
     return table
 
 
 @kernel(fastmath=True)
-def _fit(
+def _average(
     targets: Array,
     own: NDArray[np.int64],
     order: NDArray[np.intp],
     samples: Array,
     codes: NDArray[np.int64],
     rows: NDArray[np.int64],
-    shares: Array,
 ) -> tuple[Array, Array]:
     """The samples are sorted by the `codes` of their boxes; a box's neighbours lie in `rows`."""
     start, change = targets[_START].copy(), targets[_CHANGE].copy()
     xs, ys, zs = samples[0], samples[1], samples[2]
     nxs, nys, nzs = samples[3], samples[4], samples[5]
     walls, weights = samples[_WALL], samples[_WEIGHT]
-    angles, depths = samples[_ANGLE], samples[_DEPTH]
     starts, changes = samples[_START], samples[_CHANGE]
     firsts, lasts, box = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64), -1
     for t in order:
@@ -160,29 +150,15 @@ def _fit(
                 lasts[row] = np.searchsorted(codes, box + rows[row] + 2)
         x, y, z, wall = targets[0, t], targets[1, t], targets[2, t], targets[_WALL, t]
         nx, ny, nz = targets[3, t], targets[4, t], targets[5, t]
-        total = angle = u = uu = g = gu = h = hu = nearby = remote = 0.0
+        total = g = h = 0.0
         for row in range(len(rows)):
             for k in range(firsts[row], lasts[row]):
                 squared = (xs[k] - x) ** 2 + (ys[k] - y) ** 2 + (zs[k] - z) ** 2
                 near = max(1 - squared * (1 / AVERAGING_RADIUS**2), 0.0)
                 # Not zero, since a site on a ridge has no normal.
                 facing = max(nxs[k] * nx + nys[k] * ny + nzs[k] * nz, 1e-3)
-                w = weights[k] * near * near
-                nearby, remote = nearby + w, remote + w * abs(angles[k])
-                w *= facing * (walls[k] == wall)
-                total, angle = total + w, angle + w * angles[k]
-                u, uu = u + w * depths[k], uu + w * depths[k] * depths[k]
-                g, gu = g + w * starts[k], gu + w * starts[k] * depths[k]
-                h, hu = h + w * changes[k], hu + w * changes[k] * depths[k]
+                w = weights[k] * near * near * facing * (walls[k] == wall)
+                total, g, h = total + w, g + w * starts[k], h + w * changes[k]
         if total > 0:
-            u, g, h = u / total, g / total, h / total
-            # With samples on one flank alone, as at a surface, U is not told apart from s.
-            share = shares[t] * max(1 - (angle / total / LOPSIDED) ** 2, 0.0)
-            lever = share * u / max(uu / total - u * u, LEAST_DEPTH_VARIANCE)
-            start[t] = g - lever * (gu / total - g * u)
-            change[t] = h - lever * (hu / total - h * u)
-            if start[t] * angle < 0:
-                # A flank with no middle near it, in any grain, is of a wall that has gone.
-                left = min(max((GONE[1] - remote / nearby) / (GONE[1] - GONE[0]), 0.0), 1.0)
-                start[t], change[t] = left * start[t], left * change[t]
+            start[t], change[t] = g / total, h / total
     return start, change

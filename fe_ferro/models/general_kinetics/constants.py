@@ -28,12 +28,7 @@ MOST_DEPTH = 0.4  # in radii of curvature: deeper in a tight bend, no middle can
 # The averaged traction, fixed on the flat walls, ripples and dead layers of `fe-ferro verify`
 
 AVERAGING_RADIUS = 0.8  # R: less leaves too few sites to fit, and more blurs a wall's shape
-EXTRAPOLATION = 1.0  # the share of the way to U = 0
-LOPSIDED = 0.2  # the samples' mean θ at which only their plain mean is taken
-# The mean |θ| of all samples over which fields cease to feed a domain; a wall has 0.3. A charged
-# corner would otherwise keep a trace of one alive, whose flicker keeps the steps short for ever.
-GONE = 0.45, 0.55
-LEAST_DEPTH_VARIANCE = 0.008  # of U; a whole wall has 0.012
+BEARABLE_STIFFNESS = 3.4  # of the greatest κ; the 90° walls of an isotropic BaTiO3 have 3.3
 # A over the greatest κ, so that the fields cannot deform the profile. Junctions wander for ever
 # under the first value, but more than it needs makes a plain wall converge more slowly in l.
 RESTORING, JUNCTION_RESTORING = 1 / 80, 1 / 20

@@ -1,10 +1,7 @@
 """The free energy of a pattern."""
 
-from itertools import combinations
-
 import numpy as np
 
-from fe_ferro.fields.fraction_fields import FractionFields
 from fe_ferro.models.general_kinetics.equation import wall_energies
 from fe_ferro.models.general_kinetics.pattern import Pattern
 from fe_ferro.models.general_kinetics.profile import SLOPE
@@ -30,19 +27,3 @@ def wall_energy(problem: WallProblem, pattern: Pattern, terms: Terms) -> float:
         weights = mixed**2 if terms.profile.double_well else mixed
         energies += terms.restoring / 2 * (weights * misfits**2).sum(axis=1)
     return body.comm.allreduce(float(body.sites.volumes[pattern.sites] @ energies)) / body.volume
-
-
-def sharpening_energy(problem: WallProblem, pattern: Pattern, fields: FractionFields) -> float:
-    """Return by how much the enthalpy would rise if the walls were sharp, in C_s. Collective.
-
-    It is ½ κ φ_α φ_β, the energy of the own field that the averaged traction leaves out.
-    """
-    body, phi, total = problem.body, pattern.fractions(pattern.sites), 0.0
-    for a, b in combinations(np.flatnonzero(phi.any(axis=0)), 2):
-        products = phi[:, a] * phi[:, b]
-        if len(sites := pattern.sites[products > 0]):
-            normals = pattern.values[sites, a, SLOPE:] - pattern.values[sites, b, SLOPE:]
-            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(min=0.05)
-            kappa = fields.self_field(sites, normals, np.full((len(sites), 2), (a, b), np.int32))
-            total += float(body.sites.volumes[sites] * kappa @ products[products > 0]) / 2
-    return body.comm.allreduce(total) / body.volume

@@ -41,7 +41,7 @@ class HeldFields:
         self._stale: Rows = self._owned[:0]
         self._cell_means = CellMeans(sites, pattern.profile) if fields.follows_pattern else None
         self.angles = np.zeros(pattern.values.shape[:2])
-        self.strengths = fields.strengths(0.0)
+        self.strengths, self._lead = fields.strengths(0.0), 0.0
 
     def load(self, angles: Array, strengths: Array) -> None:
         """Hold these angles on all owned sites."""
@@ -59,7 +59,7 @@ class HeldFields:
         """Solve for the pattern `lead` seconds after `time`, if it goes on as it did."""
         sites = union(self._stale, self._pattern.sites)
         _look_ahead(self._pattern.values, sites, lead, self.angles)
-        self.strengths = self.fields.strengths(time + lead, before)
+        self.strengths, self._lead = self.fields.strengths(time + lead, before), lead
         self.charge.retract()
         self._hold(sites)
         self.charge.flow(time + lead, self.strengths)
@@ -79,7 +79,8 @@ class HeldFields:
             self._enrichment.added_to(correction, sites, angles) if self._enrichment else correction
         )
 
-    def drive(self, band: Band, time: float, dt: float, tether: float) -> Drive:
+    def drive(self, band: Band, time: float, dt: float, tether: float, crossing: float) -> Drive:
+        """Return a step's drive. Free charge has had `crossing` seconds to screen the walls."""
         fields = self.fields
         first, last = fields.strengths(time), fields.strengths(time + dt, before=dt > 0)
         kappa, averaged = (
@@ -98,6 +99,8 @@ class HeldFields:
             end = _held_drive(band, fields.tractions(band.sites, last), averaged, kappa)
             change = (end - start) / dt
         if self._average is not None:
+            held = band._replace(angles=band.angles + self._lead * band.rates)
+            start += self.charge.unscreened_share(crossing) * self._average.sharpening.torque(held)
             start, change = self._average(band, self.angles, start, change)
             kappa = 0 * kappa
         if shared := self._pattern.shared_drive:

@@ -116,7 +116,8 @@ def _pair_slope(
     slopes = stabilisation.alignment(dot, work[a, _NORM] * work[b, _NORM])
     for k, angle, toward in ((a, own, speed), (b, other, -speed)):
         norm, up, down = work[k, _NORM], work[k, _UP], work[k, _DOWN]
-        slopes *= stabilisation.moving_slope(angle, norm, up, down, toward, profile)
+        slope = stabilisation.moving_slope(angle, norm, up, down, toward, profile)
+        slopes *= stabilisation.spreading_slope(slope, angle, up, toward, profile)
     own, other = stabilisation.floored(work[a, _DPHI]), stabilisation.floored(work[b, _DPHI])
     return equation.pair_slope(own, other, slopes)
 

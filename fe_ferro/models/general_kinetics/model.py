@@ -22,7 +22,7 @@ from fe_ferro.models.general_kinetics.constants import (
     TOO_COARSE,
 )
 from fe_ferro.models.general_kinetics.contacts import contacts_of
-from fe_ferro.models.general_kinetics.energy import sharpening_energy, wall_energy
+from fe_ferro.models.general_kinetics.energy import wall_energy
 from fe_ferro.models.general_kinetics.enrichment import Enrichment, can_enrich
 from fe_ferro.models.general_kinetics.equation import walls_of
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
@@ -56,9 +56,10 @@ class GeneralKinetics:
         self._terms = _terms(problem, (JUNCTION_RESTORING if has_junctions else RESTORING) * kappa)
         contacts = contacts_of(problem, stencil)
         self.pattern = Pattern(stencil, self._terms.profile, self._terms.walls.heights, contacts)
-        average = (
-            WallAverage(problem, self.pattern, self._terms.walls.heights) if averaged else None
-        )
+        average = None
+        if averaged:
+            average = WallAverage(problem, self.pattern, self._fields, self._terms.walls.heights)
+        self._sharpening = average.sharpening if average and not self._charge.conducts else None
         # In a conductor, free charge cancels a wall's own, cell by cell.
         enriched = can_enrich(problem) and not self._charge.conducts
         enrichment = Enrichment(problem, stencil, self._terms.profile) if enriched else None
@@ -132,9 +133,8 @@ class GeneralKinetics:
             wall_energy(problem, self.pattern, self._terms) * unit,
             self._look().means(),
         )
-        if self._local_fields is None and not self._charge.conducts:
-            left_out = sharpening_energy(problem, self.pattern, self._fields) * unit
-            fields = replace(fields, enthalpy=fields.enthalpy + left_out)
+        if self._sharpening:
+            fields = replace(fields, enthalpy=fields.enthalpy + self._sharpening.energy() * unit)
         if self._circuit:
             fields = self._circuit.with_readings(fields, self.time)
         if self._meter:

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array, Rows
 from fe_ferro.fem import nodal_operators
-from fe_ferro.fem.halo import Halo
 from fe_ferro.fem.stencil import Stencil
 from fe_ferro.fields.fraction_fields import FractionFields
 from fe_ferro.models.general_kinetics.band import membership
@@ -22,7 +21,9 @@ class Pattern:
     Attributes:
         values: (columns, variants, 2 + dim): θ, its last mean rate, and ∇θ.
         sites: the owned sites of the band, in rising order.
-        shared_drive: of the band that was packed last, if it crosses a grain boundary.
+        slots: (columns, variants) the entries of the band that was packed last, or -1.
+        entry_halo: the halo of those entries.
+        shared_drive: of that band, if it crosses a grain boundary.
     """
 
     def __init__(
@@ -36,7 +37,8 @@ class Pattern:
         self.values = np.zeros((stencil.size, len(heights), SLOPE + dim))
         self.values[:, :, ANGLE] = -FAR
         self.sites: Rows = np.empty(0, np.int32)
-        self._slots = np.full((stencil.size, len(heights)), -1, np.int32)
+        self.slots = np.full((stencil.size, len(heights)), -1, np.int32)
+        self.entry_halo = stencil.halo
         self._marks = np.zeros(stencil.owned, np.bool_)
         shared = [self.sites, *stencil.halo.shared.values()]
         self._frontier = np.unique(np.concatenate(shared)).astype(np.int32)
@@ -53,22 +55,22 @@ class Pattern:
         filled = np.flatnonzero(saturated >= 0)
         self.values[filled, saturated[filled], ANGLE] = FAR
         self.values[sites] = values
-        self.sites, self._slots[:] = sites, -1
+        self.sites, self.slots[:] = sites, -1
         self.stencil.halo.update(self.values)
 
-    def pack(self) -> tuple[Band, Halo]:
-        """The band, and the halo of its entries."""
-        band = pack_band(self.stencil.operators, self.values, self.sites, self._slots)
+    def pack(self) -> Band:
+        band = pack_band(self.stencil.operators, self.values, self.sites, self.slots)
         if self._contacts is not None:
             band, self.shared_drive = joined_band(
-                self._contacts, band, self.values, self._slots, self.profile.edge
+                self._contacts, band, self.values, self.slots, self.profile.edge
             )
 
         def entries(rows: NDArray[np.integer]) -> Rows:
-            slots = self._slots[rows].ravel()
+            slots = self.slots[rows].ravel()
             return slots[slots >= 0]
 
-        return band, self.stencil.halo.narrowed(entries)
+        self.entry_halo = self.stencil.halo.narrowed(entries)
+        return band
 
     def advance(self, band: Band, angles: Array, dt: float, record: Array) -> None:
         """Take over the outcome of a step.
@@ -118,7 +120,7 @@ class Pattern:
 
     def _refine_slopes(self) -> None:
         """As every step does: the stencils correct each ∇θ for the curvature of the last."""
-        band = self.pack()[0]
+        band = self.pack()
         entries = band.sites, band.first, band.variants, band.angles, band.rates
         membership.unpack(self.values, *entries, gradients_in(band))
         self.stencil.halo.update(self.values)
@@ -148,6 +150,6 @@ class Pattern:
             operators, self.values, changed, self._frontier, self._marks, self.profile.core
         )
         self.sites = self._carried_across(
-            membership.follow_walls(operators, self.values, around, self._slots, self.profile)
+            membership.follow_walls(operators, self.values, around, self.slots, self.profile)
         )
         halo.update(self.values)

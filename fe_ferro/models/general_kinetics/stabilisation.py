@@ -54,6 +54,17 @@ def moving_slope(
 
 
 @_inlined
+def spreading_slope(slope: float, angle: float, up: float, speed: float, profile: Profile) -> float:
+    """The `moving_slope` at a junction, where a minor variant only spreads from its own domain.
+
+    Fields far above C_s would otherwise lift it wherever they favour it, as a film along the walls.
+    """
+    if speed > 0 > angle:
+        return min(slope, OUTSIDE_SLOPE * max(up - profile.least_slope, 0.0))
+    return slope
+
+
+@_inlined
 def diffusivity(dphi: float, d2phi: float, slope: float, spacing: float) -> float:
     """What multiplies the rough part of ∇²θ, in place of φ'."""
     return max(dphi, EDGE_DIFFUSION * spacing * abs(d2phi) * slope)

@@ -100,7 +100,8 @@ def test_the_compiled_rates_are_the_plain_ones(symmetry, seed, restoring):
         initial={"direction": outside, "domains": domains},
     )
     problem, model = start(case)
-    (band, halo), terms, scales = model.pattern.pack(), model._terms, problem.scales
+    band, terms, scales = model.pattern.pack(), model._terms, problem.scales
+    halo = model.pattern.entry_halo
     terms = terms._replace(restoring=restoring)
     angles, plain = band.angles + random.normal(0, 0.03, len(band.angles)), band.first[:-1]
     for entry in plain[np.diff(band.first) == 2]:

@@ -11,7 +11,6 @@ from fe_ferro.arrays import Array, Rows
 from fe_ferro.fem.body import Body
 from fe_ferro.models.general_kinetics.band.edges import SPACING
 from fe_ferro.models.general_kinetics.band.packing import Band
-from fe_ferro.models.general_kinetics.constants import TRACE
 from fe_ferro.models.general_kinetics.profile import FAR, Profile, sine
 from fe_ferro.physics.crystal import POLAR_AXES
 from fe_ferro.runtime.compilation import kernel
@@ -105,11 +104,6 @@ def _add_up(
             scale = 4 / math.pi * profile.edge / slope
             move, departure = abs(after - before) * scale, (after - expected) * scale
             peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], move / spacing)
-            if not before:
-                # A variant that leaps in beyond its wall's edge would invite the next site too.
-                entered = (angles[entry] + profile.edge) / min(slope, profile.steepest_wall**0.5)
-                # At a junction it must stay a trace, which the band's rules can remove.
-                peaks[1] = max(peaks[1], entered / spacing / (1.0 if band.plain[row] else TRACE))
             if mixed > 0.5:
                 peaks[2] = max(peaks[2], spacing)
             sums[0, 0] += volume * mixed  # This is φ'².

@@ -147,7 +147,7 @@ class Stepper:
         """Advance by `span` or less, and return by how much."""
         self.counts["steps"] += 1
         with self._stopwatch("band"):
-            band, halo = self._pattern.pack()
+            band, halo = self._pattern.pack(), self._pattern.entry_halo
         sites, junctions = halo.comm.allreduce(np.array([len(band.sites), (~band.plain).sum()]))
         if not sites:
             self.history = StepHistory()
@@ -177,7 +177,7 @@ class Stepper:
         self._pattern.values[band.sites, :, RATE] = 0
         with self._stopwatch("fields"):
             self._held.hold_ahead(time, 0.0)
-            drive = self._held.drive(band, time, 0.0, 0.0)
+            drive = self._held.drive(band, time, 0.0, 0.0, time)
         laws = self._laws.limited(math.inf, math.inf)
         probe = SuperStep(band, halo, drive, laws, self._terms).probe(0.0, band.angles)
         self.counts["evaluations"] += 1
@@ -264,7 +264,8 @@ class Stepper:
             held = self._held
             if held.charge.conducts or (held.fields.follows_pattern and self.history.dt):
                 held.hold_ahead(time, dt / 2)
-            drive = held.drive(band, time, dt, damping.tether)
+            crossing = min(time + dt, 1 / max(self.history.typical_speed, _TINY))
+            drive = held.drive(band, time, dt, damping.tether, crossing)
         # Anticipated, a junction's flicker would keep its momentum, and grow.
         coherence = max(1 - (2 * self.history.unsteadiness) ** 3, 0.0)
         drive = drive._replace(anticipation=ANTICIPATION * coherence)
