@@ -45,8 +45,7 @@ MOST_CORRECTIONS = 4  # of the voltage, before the step is halved
 
 DOUBLE_WELL_EDGE = 2.5  # the |θ| at which the double well's tail is cut: φ = 5e-5
 CORE_MARGIN = 0.4  # in Δx beyond the edge, so that no wall leaves the band within one step
-TRACE = 0.5  # in Δx of θ above the edge: a third variant that nowhere passes it goes
-LINGER = 0.03, 1.3  # likewise: the least and the farthest beyond the core that a site stays
+LINGER = 0.03, 1.3  # in Δx: the least and the farthest beyond the core that a site stays
 CORNER_SLOPES = 1.1, 1.36  # the |∇θ|, over a wall's own, between which that distance grows
 CREASE = 0.2  # a change of ∇θ along an edge that no resolved curved wall has
 ANCHORING = 0.7  # in 1/Δx²: the least that a one-sided stencil resists a change of its own θ
@@ -67,7 +66,6 @@ NEGLIGIBLE_MOVE = 2e-3  # a departure from the predicted path that never matters
 STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses nothing
 RADIUS_MARGIN = 1.15  # on the spectral radius, which grows a little within a step
 MOST_STAGES = 160  # beyond this, the frozen stencils and held fields limit a step anyway
-CHEAP_STAGES = 60  # up to here second order costs little more than first
 DAMPING = {1: 3.0, 2: 4.0}  # by order; far above the usual, as a steep law turns noise into drift
 
 # Walls in balance, fixed on junctions at rest and on pinned walls under loads of 1 kHz

@@ -64,11 +64,15 @@ def _junction(
             held = (drive.start[pair] + time * drive.change[pair]) * (1 if a < b else -1)
             traction = ease * (held + work[b, _MU] - work[a, _MU])
             law = terms.walls.types[variants[entry], variants[first + b]]
-            speed = velocity(stretch, lines, law, traction)
-            slope = _pair_slope(work, a, b, angles[entry], angles[first + b], speed, terms.profile)
             spacing = constants[entry, SPACING]
+            # The stages would carry a sudden kick on, since a threshold does not push back.
+            fastest = drive.fastest * spacing
+            speed = min(max(velocity(stretch, lines, law, traction), -fastest), fastest)
+            pair_angles = angles[entry], angles[first + b]
+            slope = _pair_slope(work[:count], a, b, *pair_angles, speed, terms.profile)
+            moving = speed * min(slope / terms.profile.least_slope, 1.0) if count > 2 else speed
             rate += share * (
-                slope * speed + stabilisation.upwinding(speed, spacing, work[a, _ROUGH])
+                slope * speed + stabilisation.upwinding(moving, spacing, work[a, _ROUGH])
             )
             if len(record):
                 slope *= ease * share
@@ -79,6 +83,20 @@ def _junction(
         rates[entry] = rate
         if len(record):
             set_row(record, entry, (work[a, 0], work[a, 1], work[a, 2], radius, mobility))
+    _conserve(rates[first : first + count], work)
+
+
+@kernel(**_LEAN, forceinline=True)
+def _conserve(rates: Array, work: Array) -> None:
+    """Keep Σφ = 1, by the least change of the rates. The stabilisation alone would not.
+
+    Left to the end of the step, that would undo the same move in every step, and keep steps short.
+    """
+    gain = weight = 0.0
+    for a in range(len(rates)):
+        gain, weight = gain + work[a, _DPHI] * rates[a], weight + work[a, _DPHI] ** 2
+    for a in range(len(rates)):
+        rates[a] -= work[a, _DPHI] * gain / max(weight, stabilisation.floored(0.0) ** 2)
 
 
 @kernel(**_LEAN, forceinline=True)
@@ -117,7 +135,9 @@ def _pair_slope(
     for k, angle, toward in ((a, own, speed), (b, other, -speed)):
         norm, up, down = work[k, _NORM], work[k, _UP], work[k, _DOWN]
         slope = stabilisation.moving_slope(angle, norm, up, down, toward, profile)
-        slopes *= stabilisation.spreading_slope(slope, angle, up, toward, profile)
+        if len(work) > 2 and toward > 0 > angle:
+            slope = min(slope, stabilisation.spreading_slope(up, profile))
+        slopes *= slope
     own, other = stabilisation.floored(work[a, _DPHI]), stabilisation.floored(work[b, _DPHI])
     return equation.pair_slope(own, other, slopes)
 

@@ -54,6 +54,7 @@ class Drive(NamedTuple):
         self_field: κ, the fields' local answer to φ, which is not held.
         tether: pulls θ toward its predicted path, which keeps long steps stable with held fields.
         anticipation: the share of its last rate at which a junction's smooth Laplacian goes on.
+        fastest: in elements per second, the most that a wall at a junction moves in a stage.
     """
 
     start: Array
@@ -61,6 +62,7 @@ class Drive(NamedTuple):
     self_field: Array
     tether: float
     anticipation: float = 0.0
+    fastest: float = 1e100
 
 
 class Stage(NamedTuple):
@@ -82,7 +84,7 @@ def evaluate(band: Band, drive: Drive, laws: LawTable, terms: Terms, stage: Stag
     first, variants, plain, first_pair = band.first, band.variants, band.plain, band.first_pair
     edges, neighbours, weights = band.edges, band.neighbours, band.weights
     constants, path_start, path_rate = band.constants, band.angles, band.rates
-    start, change, self_field, tether, _ = drive
+    start, change, self_field, tether, _, _ = drive
     stretch, lines, steepest = laws
     profile, (types, heights, _), restoring = terms.profile, terms.walls, terms.restoring
     for row in range(len(plain)):

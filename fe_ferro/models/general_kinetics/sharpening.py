@@ -30,8 +30,8 @@ class Sharpening:
     """Every method is collective.
 
     Attributes:
-        share: of that energy, which is put back. Its torque stiffens a wall as a tension would, and
-            the held profile bears little more of that than an isotropic crystal makes.
+        share: how much of that energy is put back. Where κ changes much faster with the normal than
+            in an isotropic crystal, its torque would buckle flat walls, so the share fades to zero.
     """
 
     def __init__(
@@ -40,7 +40,8 @@ class Sharpening:
         self._body, self._pattern = problem.body, pattern
         self._fields, self._heights = fields, heights
         bearable = BEARABLE_STIFFNESS * fields.greatest_self_field
-        self.share = bearable / max(self._stiffness(problem), bearable) if bearable else 0.0
+        excess = self._stiffness(problem) / bearable if bearable else 0.0
+        self.share = min(max(2 - excess, 0.0), 1.0)
 
     def energy(self) -> float:
         """Return it over the volume, in C_s."""
@@ -63,6 +64,8 @@ class Sharpening:
         force on a wall's end at a boundary.
         """
         pattern, sites, pairs = self._pattern, band.pair_sites, band.pairs
+        if not self.share:
+            return np.zeros(len(pairs))
         normals, inner, outer = _weights(band, gradients_in(band), self._heights, pattern.profile)
         volumes, torques = self._body.sites.volumes[sites], np.zeros_like(normals)
         for tangent, ahead, behind in self._turned(sites, normals, pairs):
@@ -82,7 +85,7 @@ class Sharpening:
             yield tangent, kappa(sites, kept + turn, pairs), kappa(sites, kept - turn, pairs)
 
     def _stiffness(self, problem: WallProblem) -> float:
-        """Return the greatest (κ + κ'')/h, where a prime is the derivative by the wall's angle."""
+        """Return the greatest |κ + κ''|/h, where a prime is the derivative by the wall's angle."""
         body, normals, greatest = self._body, spread_normals(self._body.dim), 0.0
         normals = normals[:: len(normals) // _NORMALS]
         grains, sites = np.unique(body.sites.grain[: body.sites.owned], return_index=True)
@@ -97,7 +100,7 @@ class Sharpening:
                 kappa, heights = self._fields.self_field(*walls), self._heights[*pairs.T]
                 for _, ahead, behind in self._turned(*walls):
                     stiffness = (kappa + (ahead - 2 * kappa + behind) / _TURN**2) / heights
-                    greatest = max(greatest, float(stiffness.max()))
+                    greatest = max(greatest, float(np.abs(stiffness).max()))
         return body.comm.allreduce(greatest, op=max)
 
 

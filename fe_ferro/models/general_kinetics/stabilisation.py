@@ -54,14 +54,12 @@ def moving_slope(
 
 
 @_inlined
-def spreading_slope(slope: float, angle: float, up: float, speed: float, profile: Profile) -> float:
-    """The `moving_slope` at a junction, where a minor variant only spreads from its own domain.
+def spreading_slope(up: float, profile: Profile) -> float:
+    """The most |∇θ| with which a minor variant grows at a junction: only from its own domain.
 
     Fields far above C_s would otherwise lift it wherever they favour it, as a film along the walls.
     """
-    if speed > 0 > angle:
-        return min(slope, OUTSIDE_SLOPE * max(up - profile.least_slope, 0.0))
-    return slope
+    return OUTSIDE_SLOPE * max(up - profile.least_slope / 2, 0.0)
 
 
 @_inlined
@@ -106,7 +104,7 @@ def junction_gain(product: float, first: float, second: float, third: float) -> 
     A diffuse junction dissipates more than the sharp walls that it stands for, the more so where
     their widths differ. At a contrast of 4 the dearest wall splits, and there is no junction.
     """
-    contrast = max(first, second, third) / min(first, second, third)
+    contrast = ((first + second + third) / (3 * min(first, second, third))) ** 2
     return JUNCTION_GAIN * 27 * product * min(contrast, 4.0)
 
 

@@ -89,11 +89,6 @@ def test_at_that_width_the_stripe_rests_and_the_free_energy_falls():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(
-    strict=True,
-    raises=pytest.fail.Exception,
-    reason="the averaged traction has no exact energy where a domain is under a wall wide",
-)
 def test_the_free_energy_of_unpoled_ceramics_never_rises():
     rises = []
     for seed in range(1, 6):
@@ -106,10 +101,8 @@ def test_the_free_energy_of_unpoled_ceramics_never_rises():
             energy = means.wall_energy + means.fields.enthalpy
             lowest = min(lowest, energy)
             rises[-1] = max(rises[-1], (energy - lowest) / means.wall_energy)
-    print(np.round(rises, 3))
-    assert max(rises) < 0.25  # The manual's figure.
-    if max(rises) > 0.02:
-        pytest.fail(f"rises of {rises} of the wall energy")
+    print(np.round(rises, 4))
+    assert max(rises) < 0.02
 
 
 @pytest.mark.slow

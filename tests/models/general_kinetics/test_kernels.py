@@ -27,9 +27,9 @@ def amplification(stages, products):
     return last
 
 
-@given(st.floats(0.01, 1e4), st.booleans())
-def test_the_chosen_scheme_damps_the_whole_spectrum(stiffness, steady):
-    factors = amplification(cheapest_scheme(stiffness, steady), -np.linspace(1e-4, stiffness, 2000))
+@given(st.floats(0.01, 1e4), st.sampled_from([1, 2]))
+def test_the_chosen_scheme_damps_the_whole_spectrum(stiffness, order):
+    factors = amplification(cheapest_scheme(stiffness, order), -np.linspace(1e-4, stiffness, 2000))
     assert np.abs(factors).max() < 1
 
 

@@ -71,10 +71,14 @@ def site_rates(theta, table, spacing, heights, mobilities, drive, kappa, *, trip
     slope = np.maximum(central, upwind)
     slope = np.where(free, slope.clip(min=least_slope), slope.clip(max=c.OUTSIDE_SLOPE * upwind))
     slope = slope.clip(max=c.STEEPEST)
+    if len(theta) > 2:
+        spreading = c.OUTSIDE_SLOPE * (up - least_slope / 2).clip(min=0)[:, None]
+        slope = np.where((speed > 0) & (theta[:, None] < 0), np.minimum(slope, spreading), slope)
     cosine = (abs(gradient @ gradient.T) + 1e-9) / (np.outer(norm, norm) + 1e-9)
     floored = dphi.clip(min=c.JUNCTION_FLOOR)
     factor = np.sqrt(cosine.clip(min=c.LEAST_COSINE) * slope * slope.T * floored / floored[:, None])
-    exchange = factor * speed + c.UPWINDING * spacing * abs(speed) * rough[:, None]
+    moving = speed * (factor / least_slope).clip(max=1) if len(theta) > 2 else speed
+    exchange = factor * speed + c.UPWINDING * spacing * abs(moving) * rough[:, None]
 
     share = np.tile((dphi / c.JUNCTION_FLOOR).clip(max=1), (len(theta), 1))
     rivals = np.where(np.eye(len(theta)), -np.inf, theta).argmax(axis=1)
@@ -82,8 +86,14 @@ def site_rates(theta, table, spacing, heights, mobilities, drive, kappa, *, trip
     gain = 1
     for three in combinations(range(len(phi)), 3):
         between = [heights[pair] for pair in combinations(three, 2)]
-        gain += 27 * c.JUNCTION_GAIN * phi[list(three)].prod() * min(max(between) / min(between), 4)
-    return gain * (share * exchange).sum(axis=1)
+        gain += (
+            27
+            * c.JUNCTION_GAIN
+            * phi[list(three)].prod()
+            * min(np.mean(between) / min(between), 2) ** 2
+        )
+    rates = gain * (share * exchange).sum(axis=1)
+    return rates - dphi * (dphi @ rates) / max(dphi @ dphi, c.JUNCTION_FLOOR**2)
 
 
 @pytest.mark.parametrize(("seed", "restoring"), [(0, 0.0), (1, 0.0), (1, 0.7)])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_ferro.arrays import Array
-from fe_ferro.models.general_kinetics.constants import CHEAP_STAGES, DAMPING, MOST_STAGES
+from fe_ferro.models.general_kinetics.constants import DAMPING
 from fe_ferro.runtime.compilation import kernel
 
 
@@ -49,16 +49,12 @@ def scheme(stages: int, order: int) -> Scheme:
     return Scheme(weights, (b * w1 * slope)[:-1], (1 + w0) / w1)
 
 
-def cheapest_scheme(reach: float, steady: bool) -> Scheme:
-    """The scheme for dt times the spectral radius.
-
-    First order needs fewer stages, and loses nothing while the walls' speeds are `steady`.
-    """
-    for order, most in ((2, CHEAP_STAGES if steady else 2 * MOST_STAGES), (1, MOST_STAGES)):
-        for stages in range(max(2, int(np.sqrt(reach / 2))), most + 1):
-            if scheme(stages, order).reach >= reach:
-                return scheme(stages, order)
-    return scheme(MOST_STAGES, 1)
+def cheapest_scheme(reach: float, order: int) -> Scheme:
+    """Return the scheme with the fewest stages for dt times the spectral radius."""
+    stages = max(2, int(np.sqrt(reach / 2)))
+    while scheme(stages, order).reach < reach:
+        stages += 1
+    return scheme(stages, order)
 
 
 @kernel(fastmath=True)

@@ -7,15 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fe_ferro.arrays import Array, Rows
+from fe_ferro.arrays import Array
 from fe_ferro.fem.body import Body
 from fe_ferro.models.general_kinetics.band.edges import SPACING
 from fe_ferro.models.general_kinetics.band.packing import Band
 from fe_ferro.models.general_kinetics.profile import FAR, Profile, sine
-from fe_ferro.physics.crystal import POLAR_AXES
 from fe_ferro.runtime.compilation import kernel
-
-_MOST_VARIANTS = 2 * max(map(len, POLAR_AXES.values()))
 
 
 class Motion(NamedTuple):
@@ -31,7 +28,6 @@ class Motion(NamedTuple):
         typical: the root mean square of the moves.
         mean: the mean of the moves.
         departure: the mean distance from the predicted path.
-        net_departure: the part of that which changes a variant's volume in a grain.
         gain: by how much the mean move exceeds the predicted one.
     """
 
@@ -41,7 +37,6 @@ class Motion(NamedTuple):
     typical: float
     mean: float
     departure: float
-    net_departure: float
     gain: float
 
 
@@ -49,22 +44,16 @@ def motion_of(
     body: Body, band: Band, profile: Profile, dt: float, end: tuple[Array, Array]
 ) -> Motion:
     """Measure a step, whose `end` has these angles and gradients. Collective."""
-    peaks, sums = np.zeros(3), np.zeros((1 + len(body.rotations), _MOST_VARIANTS))
-    sites = body.sites.grain, body.sites.volumes
-    _add_up(band, sites, profile, dt, end, peaks, sums)
+    peaks, sums = np.zeros(3), np.zeros(5)
+    _add_up(band, body.sites.volumes, profile, dt, end, peaks, sums)
     body.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
     body.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
-    weight, squares, moves, departures, predicted = sums[0, :5].tolist()
+    weight, squares, moves, departures, predicted = sums.tolist()
     # A last trace that flickers must not count as a whole wall. A double well's last tail must.
     weight = max(weight, 1e-12 if profile.double_well else 1.0)
     # Across a wall φ'² has π/4 of the integral of φ'.
-    means = (
-        math.pi
-        / 4
-        / weight
-        * np.array([moves, departures, np.abs(sums[1:]).sum(), moves - predicted])
-    )
-    return Motion._make([*peaks.tolist(), math.sqrt(squares / weight), *means.tolist()])
+    means = [math.pi / 4 * total / weight for total in (moves, departures, moves - predicted)]
+    return Motion._make([*peaks.tolist(), math.sqrt(squares / weight), *means])
 
 
 @kernel(forceinline=True)
@@ -78,15 +67,15 @@ def _share(angle: float, profile: Profile) -> float:
 @kernel(allocates=False)
 def _add_up(
     band: Band,
-    sites: tuple[Rows, Array],
+    volumes: Array,
     profile: Profile,
     dt: float,
     end: tuple[Array, Array],
     peaks: Array,
     sums: Array,
 ) -> None:
-    """Row 0 of `sums` takes the integrals over all walls, and each grain's row its variants'."""
-    (grains, volumes), (angles, gradients) = sites, end
+    """Raise `peaks` to the greatest values, and add the integrals over all walls to `sums`."""
+    angles, gradients = end
     for row, site in enumerate(band.sites):
         spacing, volume = band.constants[band.first[row], SPACING], volumes[site]
         for entry in range(band.first[row], band.first[row + 1]):
@@ -106,9 +95,8 @@ def _add_up(
             peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], move / spacing)
             if mixed > 0.5:
                 peaks[2] = max(peaks[2], spacing)
-            sums[0, 0] += volume * mixed  # This is φ'².
-            sums[0, 1] += volume * move**2
-            sums[0, 2] += volume * move
-            sums[0, 3] += volume * abs(departure)
-            sums[0, 4] += volume * abs(expected - before) * scale
-            sums[1 + grains[site], band.variants[entry]] += volume * departure
+            sums[0] += volume * mixed  # This is φ'².
+            sums[1] += volume * move**2
+            sums[2] += volume * move
+            sums[3] += volume * abs(departure)
+            sums[4] += volume * abs(expected - before) * scale

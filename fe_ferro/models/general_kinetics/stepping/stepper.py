@@ -42,7 +42,7 @@ from fe_ferro.models.general_kinetics.pattern import Pattern
 from fe_ferro.models.general_kinetics.profile import RATE
 from fe_ferro.models.general_kinetics.rates import Terms
 from fe_ferro.models.general_kinetics.stepping.chebyshev import cheapest_scheme, scheme
-from fe_ferro.models.general_kinetics.stepping.controller import judge
+from fe_ferro.models.general_kinetics.stepping.controller import MOST_ERROR, judge
 from fe_ferro.models.general_kinetics.stepping.motion import Motion, motion_of
 from fe_ferro.models.general_kinetics.stepping.super_step import Probe, SuperStep
 from fe_ferro.models.law_table import LawTable, TabulatedLaws
@@ -95,6 +95,7 @@ class _Damping(NamedTuple):
         laws: the laws, made no steeper than the step needs.
         is_cut: whether that may slow the walls at their present speed.
         resistance: 1/(|∇θ| G' dt), the least traction for each l that a wall moves in the step.
+        lead: the share of the step at which the fields are solved.
         tether: the traction for each l by which a wall leaves its predicted path.
         lasting: the false traction that may act for many steps in one direction.
     """
@@ -102,6 +103,7 @@ class _Damping(NamedTuple):
     laws: LawTable
     is_cut: bool
     resistance: float
+    lead: float
     tether: float
     lasting: float
 
@@ -139,7 +141,8 @@ class Stepper:
         # Under this drag, a step needs no tether and few stages.
         self._most_drag = 2 * self._feedback + (1 + terms.restoring) * diffusion / IDLE_STIFFNESS
         self._peak, self._field_noise = problem.peak_traction, FIELD_NOISE * feedback
-        self._signals, self._noise = [s for s in problem.signals if s.peak], 0.0
+        self._signals = [signal for signal in problem.signals if signal.peak]
+        self._noise = self._junction_noise = 0.0
         self.history, self._radius = StepHistory(), 0.0
         self.counts = {"steps": 0, "rejected_steps": 0, "evaluations": 0}
 
@@ -154,6 +157,7 @@ class Stepper:
             return span
         noise = (JUNCTION_NOISE if junctions else WALL_NOISE) + self._field_noise
         self._noise = min(noise, MOST_NOISE * self._peak or math.inf)
+        self._junction_noise = self._noise if junctions else 0.0
         if not self.history.dt:
             self._start(band, halo, time, span)
         history, tick = self.history, math.ulp(time)
@@ -229,31 +233,29 @@ class Stepper:
         is_cut = bool(laws.steepest[:, -1].max() >= steepest)
         mobility = steepest if is_cut else _quantised(min(history.mobility, steepest))
         resistance = 1 / max(mobility * dt, _TINY)
-        # Held fields are stable while the resistance and twice the tether exceed their feedback.
-        tether = max(self._feedback - resistance / 2, 0.0)
-        return _Damping(laws, is_cut, resistance, tether, lasting)
+        # A tether acts as a mass. Fields from the step's end keep the wall from ringing with it.
+        lead = max(1 - resistance / max(4 * self._feedback, _TINY), 0.5)
+        # This is the least tether under which a ripple does not grow from step to step.
+        tether = max(self._feedback * (lead + 0.5) - resistance / 2, 0.0)
+        return _Damping(laws, is_cut, resistance, lead, tether, lasting)
 
     def _error(self, motion: Motion, dt: float, damping: _Damping) -> float:
         """Return the step's length over the longest that would have been accurate."""
         allowed = self._tolerance * (SPEED_CHANGE * motion.mean + NEGLIGIBLE_MOVE)
         # A departure is a change of speed from the middle of the last step to that of this one.
         change = motion.departure * dt / (dt + self.history.dt) * (2 if self.history.dt else 0.25)
-        pull, passing = damping.tether * motion.net_departure, self._false_traction(1.0)
-        # The pull averages out over a flicker, but holds back a wall that speeds up steadily.
-        flicker = (4 * min(motion.departure / max(motion.mean, _TINY), 1.0)) ** 3 * passing
-        if motion.gain > 0.9 * motion.departure:
-            flicker = 0.0
+        pull, passing = damping.tether * abs(motion.gain), self._false_traction(1.0)
         if damping.is_cut:
             drag, steady = damping.resistance * motion.typical / damping.lasting, damping.lasting
         else:
             driving = self._tolerance * damping.resistance * motion.mean
-            drag, steady = 0.0, STEADY_LAG * (driving + damping.lasting)
+            drag, steady = 0.0, STEADY_LAG * (driving + damping.lasting) + self._junction_noise
             passing += damping.resistance * allowed
-        # That lag may shorten the next step, but no single step is repeated for it.
-        lag = min(pull / (steady + flicker), 3.9)
-        # These three grow as the step's square. The fourth root keeps their noise from the steps.
-        second_order = max(change / allowed, pull / passing, lag) ** 0.25
-        return max(second_order, drag, motion.cells / self._cells)
+        # These grow as the step's square. The fourth root keeps their noise from the steps.
+        second_order = max(change / allowed, pull / passing) ** 0.25
+        # A pull that lasts holds back a wall that speeds up, but no single step is repeated for it.
+        lag = min((pull / steady) ** 0.25, MOST_ERROR)
+        return max(second_order, lag, drag, motion.cells / self._cells)
 
     def _try(
         self, band: Band, halo: Halo, time: float, dt: float, damping: _Damping
@@ -263,15 +265,13 @@ class Stepper:
         with self._stopwatch("fields"):
             held = self._held
             if held.charge.conducts or (held.fields.follows_pattern and self.history.dt):
-                held.hold_ahead(time, dt / 2)
+                held.hold_ahead(time, damping.lead * dt)
             crossing = min(time + dt, 1 / max(self.history.typical_speed, _TINY))
             drive = held.drive(band, time, dt, damping.tether, crossing)
-        # Anticipated, a junction's flicker would keep its momentum, and grow.
-        coherence = max(1 - (2 * self.history.unsteadiness) ** 3, 0.0)
-        drive = drive._replace(anticipation=ANTICIPATION * coherence)
+        drive = drive._replace(anticipation=ANTICIPATION, fastest=1 / dt)
         trial = SuperStep(band, halo, drive, damping.laws, self._terms)
         with self._stopwatch("kernel"):
-            outcome = self._run(trial, band, time, dt)
+            outcome = self._run(trial, band, time, dt, damping)
         self.counts["evaluations"] += trial.evaluations
         return outcome
 
@@ -284,7 +284,9 @@ class Stepper:
             self.history.next_dt = dt / 2
         return False
 
-    def _run(self, trial: SuperStep, band: Band, time: float, dt: float) -> _Outcome | None:
+    def _run(
+        self, trial: SuperStep, band: Band, time: float, dt: float, damping: _Damping
+    ) -> _Outcome | None:
         """The stages, unless they cannot be stable; then the next attempt has been prepared."""
         history, strengths = self.history, self._held.fields.strengths
         first = trial.probe(0.0, band.angles)
@@ -296,7 +298,11 @@ class Stepper:
         if radius * dt > self._reach:
             history.next_dt, self._radius = max(0.95 * self._reach / radius, dt / 16), 0.0
             return None
-        stages = cheapest_scheme(RADIUS_MARGIN * radius * dt, history.unsteadiness < STEADY_CHANGE)
+        # First order loses nothing where the walls are steady, or lag behind a tether anyway.
+        order = (
+            1 if damping.tether > damping.resistance or history.unsteadiness < STEADY_CHANGE else 2
+        )
+        stages = cheapest_scheme(RADIUS_MARGIN * radius * dt, order)
         angles = trial.integrate(stages, dt, first.rates)
         last = trial.probe(dt, angles)
         motion = motion_of(self._body, band, self._terms.profile, dt, (angles, last.record))
