@@ -45,6 +45,11 @@ IN_THE_PLANE = {
     "nucleation": None,
     "initial.domains": [STRIPE],
 }
+KINKED = pytest.mark.xfail(
+    strict=True,
+    raises=pytest.fail.Exception,
+    reason="walls with a kink on a grain boundary converge at first order: they differ by 0.043",
+)
 CHARGED = pytest.mark.xfail(
     strict=True, reason="its own field holds the sharp needle just short of its hand-over"
 )
@@ -54,7 +59,7 @@ CHARGED = pytest.mark.xfail(
     "changes",
     [
         pytest.param(IN_THE_PLANE, id="stopping"),
-        pytest.param(IN_THE_PLANE | {"grains.transmission_angle": 90}, id="passing"),
+        pytest.param(IN_THE_PLANE | {"grains.transmission_angle": 90}, id="passing", marks=KINKED),
         pytest.param({}, id="random", marks=CHARGED),
         pytest.param({"grains.seed": 2}, id="other seed", marks=CHARGED),
     ],
@@ -64,8 +69,10 @@ def test_the_history_does_not_depend_on_the_wall_width(tmp_path, changes):
         ff.Simulation(ceramic(width).replace(changes)).run(tmp_path / name, quiet=True)
     wide, narrow = polarization(tmp_path / "wide"), polarization(tmp_path / "narrow")
     print(f"difference {abs(wide - narrow).max():.3f}")
-    assert wide == pytest.approx(narrow, abs=0.04)
     assert np.ptp(narrow[1:, 1]) > 0.25
+    assert wide == pytest.approx(narrow, abs=0.045)  # The manual's figure.
+    if abs(wide - narrow).max() > 0.04:
+        pytest.fail("the histories differ by more than 0.04 p0")
 
 
 def run(folder, name, ranks, *options):

@@ -14,12 +14,7 @@ pytestmark = pytest.mark.slow
 NM = 1e-9
 
 
-THICK_WALL = pytest.mark.xfail(
-    strict=True, reason="with a radius of 4 l, the 3D run is 11 % slow; that falls with l"
-)
-
-
-@pytest.mark.parametrize("shape", ["flat", pytest.param("disc", marks=THICK_WALL)])
+@pytest.mark.parametrize("shape", ["flat", "disc"])
 def test_a_domain_grows_under_a_dead_layer_as_in_3d(shape):
     size = [15 * NM, 15 * NM if shape == "disc" else 2 * NM]
     thickness, layer, voltage = 5 * NM, NM, 0.6
