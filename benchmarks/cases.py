@@ -17,7 +17,7 @@ def laboratory(name: str, nodes: int, *overrides: str) -> Case:
     area = math.prod(demo.mesh.size) / demo.phase_field.wall_width**2
     times = nodes / NODES_PER_VOLUME[2] / area
     step = {
-        "ceramic": ['field={direction=[0,1,0],amplitude="10 kV/cm"}', 'time={end="1 ms"}'],
+        "ceramic": ['field={direction=[0,1,0],amplitude="30 kV/cm"}', 'time={end="1 ms"}'],
         "pund": ['film={thickness="10 nm",voltage="-3 V"}', 'circuit.resistance="1 ohm"'],
     }
     nuclei = times**0.5 if demo.nucleation.shape == "needle" else times  # needles span the sample

@@ -137,7 +137,7 @@ def test_butterfly_wings_have_the_piezoelectric_slope():
     simulation = ff.Simulation(demo("butterfly", *changes))
     d33 = np.linalg.solve(STIFFNESS, [-0.7, -0.7, 6.7])[2]
     for quarter, sign in ((1, 1), (3, -1)):
-        means = advanced(simulation, quarter / 4 / 1e3).means()
+        means = advanced(simulation, quarter / 4 / 1e4).means()
         assert means.polarization[1] == pytest.approx(sign * P0)
         assert means.fields.strain.ravel()[1] == pytest.approx(0.00765 + d33 * 3e6, rel=1e-3)
 

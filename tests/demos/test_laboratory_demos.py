@@ -27,7 +27,7 @@ def poled(case):
 def test_the_ceramic_reverses_every_grain_in_each_half_cycle():
     changes = ["mesh.size=[3 um, 1.2 um]", "mesh.grains=3", "nucleation.count=2"]
     case = demo("ceramic", *changes, "field.amplitude=80 kV/cm")
-    assert history(case, [0.25e-3, 0.75e-3])[:, 1] == pytest.approx([poled(case), -poled(case)])
+    assert history(case, [25e-6, 75e-6])[:, 1] == pytest.approx([poled(case), -poled(case)])
 
 
 @slow

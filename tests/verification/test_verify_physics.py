@@ -67,7 +67,6 @@ def test_every_quick_study_exists():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the mesh leaves 1e-5 of a wall's own traction unaveraged")
 def test_a_wide_twin_wall_of_lead_titanate_under_less_than_a_megapascal():
     assert all(check.passed for check in wide_walls.twin_wall("PbTiO3", "stress", 1e5))
 

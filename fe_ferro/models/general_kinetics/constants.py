@@ -45,7 +45,8 @@ MOST_CORRECTIONS = 4  # of the voltage, before the step is halved
 
 DOUBLE_WELL_EDGE = 2.5  # the |θ| at which the double well's tail is cut: φ = 5e-5
 CORE_MARGIN = 0.4  # in Δx beyond the edge, so that no wall leaves the band within one step
-LINGER = 0.03, 1.3  # in Δx: the least and the farthest beyond the core that a site stays
+TRACE = 0.5  # in Δx of θ above the edge: a third variant that nowhere passes it goes
+LINGER = 0.03, 1.3  # likewise: the least and the farthest beyond the core that a site stays
 CORNER_SLOPES = 1.1, 1.36  # the |∇θ|, over a wall's own, between which that distance grows
 CREASE = 0.2  # a change of ∇θ along an edge that no resolved curved wall has
 ANCHORING = 0.7  # in 1/Δx²: the least that a one-sided stencil resists a change of its own θ
@@ -61,6 +62,7 @@ COARSE, TOO_COARSE = 0.6, 1.2  # the Δx at which a wall is no longer accurate, 
 # Step control, fixed by halving solver.tolerance on those studies and by the benchmarks
 
 CELLS_A_STEP = 0.8  # in Δx, the farthest that a wall should go: the band reaches little further
+JUNCTION_CELLS_A_STEP = 0.6  # A junction's tip goes in starts, and must keep under an element.
 SPEED_CHANGE = 0.05  # from step to step, as a share of the speed
 NEGLIGIBLE_MOVE = 2e-3  # a departure from the predicted path that never matters
 STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses nothing

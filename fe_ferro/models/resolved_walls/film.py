@@ -13,6 +13,7 @@ from fe_ferro.physics.film_modes import WALL_WAVE, Slab, film_modes
 _FINEST = 0.5  # of the thickness: narrower domains would taper or branch in it
 # In wall widths: a stripe that walls cannot hold, and one too thin to matter.
 _THINNEST_STRIPE, _NEGLIGIBLE_STRIPE = 2.0, 0.1
+_OBLONG = 3.0  # An ellipse of this aspect narrows to a stripe, and a rounder one to a bubble.
 
 
 def check_film(case: ResolvedCase) -> list[str]:
@@ -32,7 +33,10 @@ def check_film(case: ResolvedCase) -> list[str]:
 def check_stripes(case: ResolvedCase) -> list[str]:
     """Refuse a load that would leave a stripe under a dead layer too thin for its walls."""
     film, law, width = case.film, case.kinetics.law(180), case.phase_field.wall_width
-    has_stripes = case.initial.unpoled or any(not d.semi_axes for d in case.initial.domains)
+    has_stripes = case.initial.unpoled or any(
+        not d.semi_axes or max(d.semi_axes) > _OBLONG * min(d.semi_axes)
+        for d in case.initial.domains
+    )
     if film is None or film.dead_layer is None or law is None or not has_stripes:
         return []
     widths = width * np.geomspace(_NEGLIGIBLE_STRIPE, _THINNEST_STRIPE, 40)

@@ -71,9 +71,13 @@ def test_a_wide_charged_wall_has_the_free_energy_of_a_sharp_one():
     assert means.wall_energy == pytest.approx(12e-3 / (10 * specimen.width), rel=0.01)
 
 
-def test_a_stripe_too_thin_for_its_walls_is_refused_with_a_width():
+OBLONG = {"direction": [0, 0, 1], "shape": "ellipse", "center": [0, 0], "semi_axes": [3e-8, 1e-6]}
+
+
+@pytest.mark.parametrize("changes", [{}, {"initial.domains": [OBLONG]}], ids=["box", "ellipse"])
+def test_a_stripe_too_thin_for_its_walls_is_refused_with_a_width(changes):
     with pytest.raises(InputError, match=r'stripe to 4\.\d+ nm.*wall_width = "1.5 nm"'):
-        start(case_of("stripe-vanishes"))
+        start(case_of("stripe-vanishes", changes))
 
 
 def test_at_that_width_the_stripe_rests_and_the_free_energy_falls():
@@ -106,18 +110,14 @@ def test_the_free_energy_of_unpoled_ceramics_never_rises():
 
 
 @pytest.mark.slow
-def test_a_loop_with_ninety_degree_walls_begins_by_losing_energy_at_every_step():
-    """Only its first steps fit in a test. The whole loop is in benchmarks/."""
-    _, model = start(case_of("ninety-degree-loop"))
-    energies = []
-    for _ in range(100):
-        model.step(1e-5)
-        means = model.means()
-        energies.append(means.wall_energy + means.fields.enthalpy)
-    print(model.time, model.counts)
-    assert np.diff(energies).max() < 0.02 * means.wall_energy
-    assert energies[-1] < energies[0] - means.wall_energy
-    assert model.counts["rejected_steps"] < 30
+def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path):
+    """The benchmarks repeat it with a quarter of the tolerance."""
+    case = case_of("ninety-degree-loop", {"output.frames": 0})
+    result = ff.Simulation(case).run(tmp_path, quiet=True)
+    print(result.summary["counts"])
+    assert result.summary["field_solves"] < 7000
+    # It has no nucleation sites, so once it is poled only 90° walls move back.
+    assert result.history["p_y"][[40, 80]] == pytest.approx([0.193, 0.178], rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from fe_ferro.arrays import Array, Rows
 from fe_ferro.fem.stencil import Operators
 from fe_ferro.fem.vectors import ZERO, Vector, dot, edge_between, plus
 from fe_ferro.models.general_kinetics.band.bending import along_wall, turn_between
-from fe_ferro.models.general_kinetics.constants import CORNER_SLOPES, LINGER, STEEPEST
+from fe_ferro.models.general_kinetics.constants import CORNER_SLOPES, LINGER, STEEPEST, TRACE
 from fe_ferro.models.general_kinetics.profile import (
     ANGLE,
     FAR,
@@ -98,7 +98,7 @@ def follow_walls(
     """Let absent variants join and leave at these sites; return those that are then in the band.
 
     All sites see the old pattern, so the outcome does not depend on their order or their rank.
-    No fraction changes.
+    The only fractions that change are traces of a third variant, cut off from its domain.
     """
     most = len(sites) * pattern.shape[1]
     changed, values = np.empty((most, 2), np.int32), np.empty((most, pattern.shape[2]))
@@ -131,12 +131,17 @@ def _list_changes(
         followed = 0
         for variant in range(pattern.shape[1]):
             followed += pattern[site, variant, ANGLE] > -FAR
+        trace = -profile.edge + (followed > 2) * TRACE * operators.spacing[site]
         for variant in range(pattern.shape[1]):
             angle = pattern[site, variant, ANGLE]
-            if angle > -profile.edge or (angle <= -FAR and not wanted >> variant & 1):
+            if angle > trace or (angle <= -FAR and not wanted >> variant & 1):
                 continue
             joined = values[count]
             highest, ceiling = _neighbourhood(operators, pattern, site, variant, profile)
+            if highest < trace and followed > 2:
+                ceiling = min(highest - 0.25 * operators.spacing[site], -profile.edge)
+            elif angle > -profile.edge:
+                continue
             floor = min(highest, -profile.edge) - 2 * STEEPEST * operators.spacing[site]
             if highest <= -profile.core and not (
                 followed == 2

@@ -25,6 +25,7 @@ from fe_ferro.models.general_kinetics.constants import (
     FALSE_TRACTION,
     FIELD_NOISE,
     IDLE_STIFFNESS,
+    JUNCTION_CELLS_A_STEP,
     JUNCTION_NOISE,
     LEAST_LOAD,
     MOST_NOISE,
@@ -42,7 +43,7 @@ from fe_ferro.models.general_kinetics.pattern import Pattern
 from fe_ferro.models.general_kinetics.profile import RATE
 from fe_ferro.models.general_kinetics.rates import Terms
 from fe_ferro.models.general_kinetics.stepping.chebyshev import cheapest_scheme, scheme
-from fe_ferro.models.general_kinetics.stepping.controller import MOST_ERROR, judge
+from fe_ferro.models.general_kinetics.stepping.controller import LEAST_SHARE, MOST_ERROR, judge
 from fe_ferro.models.general_kinetics.stepping.motion import Motion, motion_of
 from fe_ferro.models.general_kinetics.stepping.super_step import Probe, SuperStep
 from fe_ferro.models.law_table import LawTable, TabulatedLaws
@@ -132,7 +133,6 @@ class Stepper:
         laws = [problem.case.kinetics.law(angle) for angle in problem.crystal.wall_types]
         self._terms, self._laws = terms, TabulatedLaws(laws, problem.scales)
         self._tolerance = problem.case.solver.tolerance
-        self._cells = CELLS_A_STEP * min(self._tolerance, 1.0) ** 0.5
         feedback = _feedback(held.fields.greatest_self_field, pattern.profile.least_slope)
         self._feedback = SURFACE_FEEDBACK * feedback
         self._reach = scheme(MOST_STAGES, 1).reach / RADIUS_MARGIN
@@ -142,7 +142,7 @@ class Stepper:
         self._most_drag = 2 * self._feedback + (1 + terms.restoring) * diffusion / IDLE_STIFFNESS
         self._peak, self._field_noise = problem.peak_traction, FIELD_NOISE * feedback
         self._signals = [signal for signal in problem.signals if signal.peak]
-        self._noise = self._junction_noise = 0.0
+        self._noise = self._junction_noise = self._cells = 0.0
         self.history, self._radius = StepHistory(), 0.0
         self.counts = {"steps": 0, "rejected_steps": 0, "evaluations": 0}
 
@@ -158,6 +158,8 @@ class Stepper:
         noise = (JUNCTION_NOISE if junctions else WALL_NOISE) + self._field_noise
         self._noise = min(noise, MOST_NOISE * self._peak or math.inf)
         self._junction_noise = self._noise if junctions else 0.0
+        cells = JUNCTION_CELLS_A_STEP if junctions else CELLS_A_STEP
+        self._cells = cells * min(self._tolerance, 1.0) ** 0.5
         if not self.history.dt:
             self._start(band, halo, time, span)
         history, tick = self.history, math.ulp(time)
@@ -296,7 +298,8 @@ class Stepper:
         if not math.isfinite(radius):
             raise RunError(f"a wall's speed is not a finite number at t = {time:g} s.")
         if radius * dt > self._reach:
-            history.next_dt, self._radius = max(0.95 * self._reach / radius, dt / 16), 0.0
+            history.next_dt = max(self._reach / (RADIUS_MARGIN * radius), LEAST_SHARE * dt)
+            self._radius = 0.0
             return None
         # First order loses nothing where the walls are steady, or lag behind a tether anyway.
         order = (
@@ -308,7 +311,7 @@ class Stepper:
         motion = motion_of(self._body, band, self._terms.profile, dt, (angles, last.record))
         if last.radius * dt <= 1.5 * stages.reach and math.isfinite(motion.cells):
             return _Outcome(trial, angles, last, motion)
-        history.next_dt, self._radius = 0.6 * dt, min(last.radius, 2 * stages.reach / dt)
+        history.next_dt, self._radius = dt / 2, min(last.radius, 2 * stages.reach / dt)
         return None
 
 
