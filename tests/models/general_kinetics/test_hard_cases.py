@@ -120,6 +120,15 @@ def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path):
     assert result.history["p_y"][[40, 80]] == pytest.approx([0.193, 0.178], rel=0.03)
 
 
+@pytest.mark.slow
+def test_a_move_that_tidying_up_undoes_does_not_keep_steps_short():
+    """Where three of its grains meet, one site would hold the steps at 0.3 ns."""
+    _, model = start(case_of("ninety-degree-loop", {"solver.tolerance": 0.25}))
+    while model.time < 0.3e-6:
+        model.step(0.3e-6)
+        assert model.counts["steps"] < 400
+
+
 @pytest.mark.parametrize(
     ("rise", "waveform", "warns"), [(0.1, None, 1), (0.01, None, 0), (0.1, "sine", 0)]
 )

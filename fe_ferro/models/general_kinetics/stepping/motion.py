@@ -23,7 +23,7 @@ class Motion(NamedTuple):
 
     Attributes:
         farthest: the greatest move of any site.
-        cells: the greatest move in local element sizes.
+        cells: the greatest lasting move, in local element sizes.
         coarsest: the greatest element size in a wall.
         typical: the root mean square of the moves.
         mean: the mean of the moves.
@@ -92,11 +92,14 @@ def _add_up(
             slope = max(math.sqrt(x * x + y * y + z * z), 2 * profile.least_slope, 0.5)
             scale = 4 / math.pi * profile.edge / slope
             move, departure = abs(after - before) * scale, (after - expected) * scale
-            peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], move / spacing)
+            predicted = abs(expected - before) * scale
+            # At a junction, tidying up may undo the same move in every step, however short.
+            lasting = move if band.plain[row] else min(move, predicted)
+            peaks[0], peaks[1] = max(peaks[0], move), max(peaks[1], lasting / spacing)
             if mixed > 0.5:
                 peaks[2] = max(peaks[2], spacing)
             sums[0] += volume * mixed  # This is φ'².
             sums[1] += volume * move**2
             sums[2] += volume * move
             sums[3] += volume * abs(departure)
-            sums[4] += volume * abs(expected - before) * scale
+            sums[4] += volume * predicted
