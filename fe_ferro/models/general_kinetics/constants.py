@@ -19,10 +19,10 @@ JUNCTION_FLOOR = 0.25  # of φ' in √(φ'_β/φ'_α), which is unbounded at a t
 LEAST_COSINE = 0.05  # in √|∇φ_α·∇φ_β|, whose slope is unbounded at a right angle
 FILM_GUARD = 1 / 3  # more drags on junctions; less lets their tips flicker, which keeps steps short
 THIN_FILM = 0.05  # the fraction at which that guard is half on: thinner films are the ones to stop
-JUNCTION_GAIN = 0.3  # cancels a junction's own drag, which is of first order in l
+JUNCTION_GAIN = 0.48  # cancels a junction's own drag, which is of first order in l
 # The share of its last rate at which a junction's smooth Laplacian goes on in a step, if the
 # junction travels. Held still, it drags on the junction; at 1, rough modes keep their momentum.
-ANTICIPATION = 0.6
+ANTICIPATION = 0.75
 MOST_DEPTH = 0.4  # in radii of curvature: deeper in a tight bend, no middle can be told
 
 # The averaged traction, fixed on the flat walls, ripples and dead layers of `fe-ferro verify`

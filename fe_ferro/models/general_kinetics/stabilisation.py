@@ -101,11 +101,11 @@ def rival_share(dphi: float) -> float:
 def junction_gain(product: float, first: float, second: float, third: float) -> float:
     """The share by which all rates rise, from φ_α φ_β φ_γ and the three walls' barriers.
 
-    A diffuse junction dissipates more than the sharp walls that it stands for, the more so where
-    their widths differ. At a contrast of 4 the dearest wall splits, and there is no junction.
+    A diffuse junction of walls that differ in width dissipates more than the sharp walls that it
+    stands for. At a contrast of 4 the dearest wall splits, and there is no junction.
     """
     contrast = ((first + second + third) / (3 * min(first, second, third))) ** 2
-    return JUNCTION_GAIN * 27 * product * min(contrast, 4.0)
+    return JUNCTION_GAIN * 27 * product * (min(contrast, 4.0) - 1)
 
 
 @_inlined

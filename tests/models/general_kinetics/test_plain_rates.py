@@ -90,7 +90,7 @@ def site_rates(theta, table, spacing, heights, mobilities, drive, kappa, *, trip
             27
             * c.JUNCTION_GAIN
             * phi[list(three)].prod()
-            * min(np.mean(between) / min(between), 2) ** 2
+            * (min(np.mean(between) / min(between), 2) ** 2 - 1)
         )
     rates = gain * (share * exchange).sum(axis=1)
     return rates - dphi * (dphi @ rates) / max(dphi @ dphi, c.JUNCTION_FLOOR**2)
