@@ -41,7 +41,7 @@ class _Settled(Exception):
 
 
 class Slopes(NamedTuple):
-    """The Jacobian of the residuals by forward differences, and the steps that gave it."""
+    """The Jacobian of the residuals by differences, and the steps that gave it."""
 
     matrix: Array
     steps: Array
@@ -136,7 +136,7 @@ class Search:
         small error of the slopes would pass for information. Those get central differences, as do
         all if the case has refused a value, which shows whether the point lies at its limit.
         """
-        matrix, steps = point.slopes or self._forward_slopes(point)
+        matrix, steps = point.slopes or self._slopes(point)
         changes = (np.sqrt(np.mean(matrix**2, axis=0)) * steps / self._spread).clip(min=1e-100)
         errors = math.sqrt(2) * self._roughness / changes + _BEND * changes + steps / 2
         keys = np.flatnonzero((errors * widths_of(matrix) > _DOUBTFUL) | self._has_met_a_limit)
@@ -145,9 +145,7 @@ class Search:
         shifts, matrix = np.diag(steps)[keys], matrix.copy()
         found = self._residuals(list(point.coordinates + np.r_[shifts, -shifts]))
         for key, above, below in zip(keys, found, found[len(keys) :], strict=False):
-            width = steps[key] * (2 if above is not None and below is not None else 1)
-            ends = [point.residuals if end is None else end for end in (above, below)]
-            matrix[:, key] = (ends[0] - ends[1]) / width
+            matrix[:, key] = _difference(point, above, below) / steps[key]
         return matrix
 
     def _residuals(self, points: Sequence[Array]) -> list[Array | None]:
@@ -221,7 +219,7 @@ class Search:
             if before and before.slopes and self._has_crawled(before, before.slopes, best):
                 best.slopes = before.slopes
                 raise _Settled
-            before, best.slopes = best, self._forward_slopes(best)
+            before, best.slopes = best, self._slopes(best)
             matrix = best.slopes.matrix
             promised = _rms(matrix @ np.linalg.lstsq(matrix, best.residuals)[0]) ** 2
             if promised <= self._negligible(best) or np.abs(matrix).max() < 1e-4 * self._spread:
@@ -258,20 +256,31 @@ class Search:
         widened = min(share * variance_of([point.residuals]), _WORTH_A_STEP * square)
         return max(share * square, widened)
 
-    def _forward_slopes(self, point: Point) -> Slopes:
-        """Backward where forward is refused. It also fits the point's steps to the slopes."""
-        shifts = np.diag(np.minimum(point.steps, (self._high - self._low) / 2))
-        found = self._residuals(list(point.coordinates + shifts))
-        refused = [k for k, residuals in enumerate(found) if residuals is None]
-        shifts[refused] *= -1
-        again = self._residuals(list(point.coordinates + shifts[refused]))
-        for k, residuals in zip(refused, again, strict=True):
-            found[k] = residuals
-        ends = [point.residuals if end is None else end for end in found]
-        matrix = (np.array(ends) - point.residuals).T / shifts.diagonal()
+    def _slopes(self, point: Point) -> Slopes:
+        """Return differences at a point, and fit its steps to them.
+
+        They are forward ones, or backward where that is refused. A rough model's are central: its
+        steps are so long that the error of one side would end the search short of the answer.
+        """
+        steps = np.minimum(point.steps, (self._high - self._low) / 2)
+        shifts, is_rough = np.diag(steps), self._change > _CENTRAL_CHANGE
+        above = self._residuals(list(point.coordinates + shifts))
+        keys = [key for key, found in enumerate(above) if is_rough or found is None]
+        below = dict(
+            zip(keys, self._residuals(list(point.coordinates - shifts[keys])), strict=True)
+        )
+        matrix = np.column_stack(
+            [_difference(point, above[k], below.get(k)) / step for k, step in enumerate(steps)]
+        )
         slopes = np.sqrt(np.mean(matrix**2, axis=0)).clip(min=1e-100)
         point.steps = (self._change * self._spread / slopes).clip(_LEAST_STEP, _LONGEST_STEP)
-        return Slopes(matrix, np.abs(shifts.diagonal()))
+        return Slopes(matrix, steps)
+
+
+def _difference(point: Point, above: Array | None, below: Array | None) -> Array:
+    """Return the residuals' change over one step, from those sides of a point that are known."""
+    upper, lower = (point.residuals if side is None else side for side in (above, below))
+    return (upper - lower) / (1 if above is None or below is None else 2)
 
 
 def _rms(values: Array) -> float:
