@@ -65,9 +65,10 @@ CELLS_A_STEP = 0.8  # in Δx, the farthest that a wall should go: the band reach
 JUNCTION_CELLS_A_STEP = 0.6  # A junction's tip goes in starts, and must keep under an element.
 SPEED_CHANGE = 0.05  # from step to step, as a share of the speed
 NEGLIGIBLE_MOVE = 2e-3  # a departure from the predicted path that never matters
-STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses nothing
+STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses little
 RADIUS_MARGIN = 1.15  # on the spectral radius, which grows a little within a step
 MOST_STAGES = 160  # beyond this, the frozen stencils and held fields limit a step anyway
+CHEAP_STAGES = 60  # up to here second order is kept: a change of order unsettles a charged wall
 DAMPING = {1: 3.0, 2: 4.0}  # by order; far above the usual, as a steep law turns noise into drift
 
 # Walls in balance, fixed on junctions at rest and on pinned walls under loads of 1 kHz

@@ -21,6 +21,7 @@ from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
 from fe_ferro.models.general_kinetics.constants import (
     ANTICIPATION,
     CELLS_A_STEP,
+    CHEAP_STAGES,
     DRAG_SHARE,
     FALSE_TRACTION,
     FIELD_NOISE,
@@ -301,11 +302,10 @@ class Stepper:
             history.next_dt = max(self._reach / (RADIUS_MARGIN * radius), LEAST_SHARE * dt)
             self._radius = 0.0
             return None
-        # First order loses nothing where the walls are steady, or lag behind a tether anyway.
-        order = (
-            1 if damping.tether > damping.resistance or history.unsteadiness < STEADY_CHANGE else 2
-        )
-        stages = cheapest_scheme(RADIUS_MARGIN * radius * dt, order)
+        reach = RADIUS_MARGIN * radius * dt
+        # First order loses little where the walls are steady, or lag behind a tether anyway.
+        saves = history.unsteadiness < STEADY_CHANGE and reach > scheme(CHEAP_STAGES, 2).reach
+        stages = cheapest_scheme(reach, 1 if saves or damping.tether > damping.resistance else 2)
         angles = trial.integrate(stages, dt, first.rates)
         last = trial.probe(dt, angles)
         motion = motion_of(self._body, band, self._terms.profile, dt, (angles, last.record))
