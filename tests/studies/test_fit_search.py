@@ -58,11 +58,14 @@ def test_the_errors_cover_the_truth_as_often_as_they_should():
     assert ratios.std(axis=0) == pytest.approx(1, abs=0.17)
 
 
-def test_a_rough_model_gets_differences_that_drown_its_roughness():
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rough_model_gets_differences_that_drown_its_roughness(seed):
     data = switched(np.zeros(3))
 
     def rough(x):
-        return np.random.default_rng(np.frombuffer(x.tobytes(), np.uint32)).normal(0, NOISE, 80)
+        return np.random.default_rng([seed, *np.frombuffer(x.tobytes(), np.uint32)]).normal(
+            0, NOISE, 80
+        )
 
     def residuals(points):
         return [switched(x + 0.15) + rough(x) - data for x in points]
