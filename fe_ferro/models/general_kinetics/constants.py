@@ -67,7 +67,7 @@ SPEED_CHANGE = 0.05  # from step to step, as a share of the speed
 NEGLIGIBLE_MOVE = 2e-3  # a departure from the predicted path that never matters
 STEADY_CHANGE = 0.005  # below this change of speed, a step of first order loses little
 RADIUS_MARGIN = 1.15  # on the spectral radius, which grows a little within a step
-MOST_STAGES = 160  # beyond this, the frozen stencils and held fields limit a step anyway
+MOST_STAGES = 200  # beyond this, the frozen stencils and held fields limit a step anyway
 CHEAP_STAGES = 60  # up to here second order is kept: a change of order unsettles a charged wall
 DAMPING = {1: 3.0, 2: 4.0}  # by order; far above the usual, as a steep law turns noise into drift
 
@@ -77,6 +77,7 @@ FALSE_TRACTION = 0.01  # of the peak traction: the most that drag or tether may 
 DRAG_SHARE = 0.2  # of that, which the drag is planned to take
 LEAST_LOAD = 0.2  # of the peak: the drag follows a changing load down to this
 STEADY_LAG = 0.01  # the share of its speed that the tether may take from a wall that speeds up
+TETHERED_GROWTH = 0.3  # the power of the room left by that limit, by which a step grows
 # The mesh keeps walls flickering under tractions of this size, so no less false one is asked for.
 WALL_NOISE, JUNCTION_NOISE = 1e-5, 0.01
 FIELD_NOISE = 1e-4  # times the fields' feedback, which adds to that

@@ -37,6 +37,7 @@ from fe_ferro.models.general_kinetics.constants import (
     STEADY_CHANGE,
     STEADY_LAG,
     SURFACE_FEEDBACK,
+    TETHERED_GROWTH,
     WALL_NOISE,
 )
 from fe_ferro.models.general_kinetics.held_fields import HeldFields
@@ -258,6 +259,8 @@ class Stepper:
         second_order = max(change / allowed, pull / passing) ** 0.25
         # A pull that lasts holds back a wall that speeds up, but no single step is repeated for it.
         lag = min((pull / steady) ** 0.25, MOST_ERROR)
+        # Steps that grow fast under a tether pump the wall's ripples, so growth is slow there.
+        lag = max(lag, lag**TETHERED_GROWTH * dt / self.history.next_dt)
         return max(second_order, lag, drag, motion.cells / self._cells)
 
     def _try(
