@@ -25,6 +25,7 @@ def test_a_domain_grows_under_a_dead_layer_as_in_3d(shape):
         {
             "film": {"thickness": thickness, "voltage": voltage, "dead_layer": dead},
             "initial.domains": [domain],
+            "time.end": 8e-9,
         }
     )
     solid = plan.replace(

@@ -90,7 +90,8 @@ class GeneralKineticsDefinition(ResolvedDefinition):
         occurring = {wall.angle: tractions[wall.angle] for wall in walls}
         warnings = switching.about_walls(case, survey.load_axis, bool(walls))
         warnings += switching.about_strength(case, survey.load_axis, occurring)
-        return warnings + wall_width.check_junctions(case, domains) + film.check_stripes(case)
+        warnings += wall_width.check_junctions(case, domains)
+        return warnings + film.check_stripes(case, survey.sample, domains.wall_cells)
 
     def about_zeta(self, walls: list[WallType]) -> str:
         if self.case.phase_field.traction == "averaged":

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.units import format_quantity
 from fe_ferro.errors import Refusal
+from fe_ferro.mesh.sample_mesh import SampleMesh
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 from fe_ferro.physics.film_modes import WALL_WAVE, Slab, film_modes
 
@@ -30,8 +32,11 @@ def check_film(case: ResolvedCase) -> list[str]:
     ]
 
 
-def check_stripes(case: ResolvedCase) -> list[str]:
-    """Refuse a load that would leave a stripe under a dead layer too thin for its walls."""
+def check_stripes(case: ResolvedCase, sample: SampleMesh, walls: NDArray[np.bool_]) -> list[str]:
+    """Refuse a load that would leave a stripe under a dead layer too thin for its walls.
+
+    `walls` marks the cells that hold a wall at the start.
+    """
     film, law, width = case.film, case.kinetics.law(180), case.phase_field.wall_width
     has_stripes = case.initial.unpoled or any(
         not d.semi_axes or max(d.semi_axes) > _OBLONG * min(d.semi_axes)
@@ -44,6 +49,10 @@ def check_stripes(case: ResolvedCase) -> list[str]:
     rests = _squeeze(case, widths) <= law.traction(width / case.time.end)
     if rests[-1] or not rests[0]:
         return []
+    # A wide stripe is squeezed the most, and a short run may end before any has narrowed.
+    widest = np.ptp(sample.points, axis=0).max(keepdims=True)
+    if law.velocity(_squeeze(case, widest)[0]) * case.time.end < _least_depth(sample, walls):
+        return []
     thinnest = widths[rests][-1]
     advised = format_quantity(float(f"{thinnest / 3:.2g}"), "m")
     return [
@@ -53,6 +62,22 @@ def check_stripes(case: ResolvedCase) -> list[str]:
             f'merge and lose it. Set phase_field.wall_width = "{advised}"'
         )
     ]
+
+
+def _least_depth(sample: SampleMesh, walls: NDArray[np.bool_]) -> float:
+    """Return the distance from the walls to the middle of the narrowest domain."""
+    from scipy import sparse, spatial  # they are slow to import
+
+    inner = sample.cells[~walls]
+    if not len(inner) or not walls.any():
+        return 0.0
+    ends = inner.ravel(), np.roll(inner, 1, axis=1).ravel()
+    edges = sparse.coo_array((np.ones(inner.size), ends), shape=(len(sample.points),) * 2)
+    count, labels = sparse.csgraph.connected_components(edges, directed=False)
+    nodes, depths = np.unique(inner), np.zeros(count)
+    tree = spatial.KDTree(sample.points[np.unique(sample.cells[walls])])
+    np.maximum.at(depths, labels[nodes], tree.query(sample.points[nodes])[0])
+    return float(depths[labels[nodes]].min())
 
 
 def _squeeze(case: ResolvedCase, widths: Array) -> Array:

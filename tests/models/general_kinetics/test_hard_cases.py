@@ -80,6 +80,12 @@ def test_a_stripe_too_thin_for_its_walls_is_refused_with_a_width(changes):
         start(case_of("stripe-vanishes", changes))
 
 
+def test_a_run_that_ends_before_the_stripe_has_narrowed_is_not_refused():
+    _, model = start(case_of("stripe-vanishes", {"time.end": 5e-9}))
+    advance(model, 5e-9)
+    assert 0.2 < model.means().variant_fractions[1] < 0.48
+
+
 def test_at_that_width_the_stripe_rests_and_the_free_energy_falls():
     changes = {"phase_field.wall_width": 1.5e-9, "mesh.size": [120e-9, 3e-9]}
     _, model = start(case_of("stripe-vanishes", changes))
