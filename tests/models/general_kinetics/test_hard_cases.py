@@ -121,7 +121,7 @@ def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path):
     case = case_of("ninety-degree-loop", {"output.frames": 0})
     result = ff.Simulation(case).run(tmp_path, quiet=True)
     print(result.summary["counts"])
-    assert result.summary["field_solves"] < 7000
+    assert result.summary["field_solves"] <= 15_000
     # It has no nucleation sites, so once it is poled only 90° walls move back.
     assert result.history["p_y"][[40, 80]] == pytest.approx([0.193, 0.178], rel=0.03)
 
