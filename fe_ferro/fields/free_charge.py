@@ -24,6 +24,8 @@ _TOLERANCE = 1e-3  # of the charge that flows in a step; the next step takes up 
 _ROUGHLY, _TIGHT = 1e-5, 1e-11  # reductions of a solve's residual
 # A load's jump starts decays of many rates, none of which changes much in this share of their age.
 _STEP_BY_AGE = 0.1
+# Walls that hardly move give the step controller no notice of their start, which a step would blur.
+_WAITING_STEP_BY_AGE = 0.01
 _LEAST_STEP = 1e-3  # While a load ramps, no step is less than this share of the way to its end.
 
 
@@ -124,14 +126,15 @@ class FreeCharge:
         """Leave the held pattern no field of its own."""
         self._add(self._fields.screening_charge())
 
-    def longest_step(self, time: float, span: float) -> float:
+    def longest_step(self, time: float, span: float, walls_wait: bool) -> float:
         """Short enough that a wall at rest, or a nucleation site, notices its field change."""
         if not self.conducts:
             return math.inf
         age = 1 / self.fastest_rate + time - self.last_corner
         ramps = any(load.value(time) != load.value_before(time + span) for load in self._signals)
         least = _LEAST_STEP * span if ramps else 4 * math.ulp(time)
-        return max(_STEP_BY_AGE * self._tolerance**0.5 * age, least)
+        share = _WAITING_STEP_BY_AGE if walls_wait else _STEP_BY_AGE
+        return max(share * self._tolerance**0.5 * age, least)
 
     def unscreened_share(self, dt: float) -> float:
         """Roughly how much is left of the field of a change in the ferroelectric during a step."""

@@ -18,6 +18,7 @@ from fe_ferro.models.general_kinetics.circuit import CircuitCoupling
 from fe_ferro.models.general_kinetics.constants import (
     COARSE,
     JUNCTION_RESTORING,
+    NEGLIGIBLE_MOVE,
     RESTORING,
     TOO_COARSE,
 )
@@ -96,8 +97,10 @@ class GeneralKinetics:
             return
         if any(signal.value(self.time) != signal.value_before(self.time) for signal in signals):
             self._stepper.history = StepHistory()
-        if (longest := self._charge.longest_step(self.time, end - self.time)) < end - self.time:
-            end = self.time + min(longest, (end - self.time) / 2)
+        last, span = self._stepper.history, end - self.time
+        walls_wait = last.dt > 0 and last.typical_speed * last.dt < NEGLIGIBLE_MOVE
+        if (longest := self._charge.longest_step(self.time, span, walls_wait)) < span:
+            end = self.time + min(longest, span / 2)
         with self._stopwatch("fields"):
             self._charge.begin(self.time)
         if self._circuit:
