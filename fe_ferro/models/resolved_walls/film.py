@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from fe_ferro.arrays import Array
 from fe_ferro.case.units import format_quantity
 from fe_ferro.errors import Refusal
 from fe_ferro.mesh.sample_mesh import SampleMesh
+from fe_ferro.mesh.surfaces import pieces
 from fe_ferro.models.resolved_walls.case import ResolvedCase
 from fe_ferro.physics.film_modes import WALL_WAVE, Slab, film_modes
 
@@ -66,18 +68,14 @@ def check_stripes(case: ResolvedCase, sample: SampleMesh, walls: NDArray[np.bool
 
 def _least_depth(sample: SampleMesh, walls: NDArray[np.bool_]) -> float:
     """Return the distance from the walls to the middle of the narrowest domain."""
-    from scipy import sparse, spatial  # they are slow to import
-
     inner = sample.cells[~walls]
     if not len(inner) or not walls.any():
         return 0.0
-    ends = inner.ravel(), np.roll(inner, 1, axis=1).ravel()
-    edges = sparse.coo_array((np.ones(inner.size), ends), shape=(len(sample.points),) * 2)
-    count, labels = sparse.csgraph.connected_components(edges, directed=False)
-    nodes, depths = np.unique(inner), np.zeros(count)
-    tree = spatial.KDTree(sample.points[np.unique(sample.cells[walls])])
-    np.maximum.at(depths, labels[nodes], tree.query(sample.points[nodes])[0])
-    return float(depths[labels[nodes]].min())
+    tree = scipy.spatial.KDTree(sample.points[np.unique(sample.cells[walls])])
+    domains = pieces(inner, len(sample.points))
+    depths = np.zeros(domains.max() + 1)
+    np.maximum.at(depths, domains, tree.query(sample.points)[0][inner].max(axis=1))
+    return float(depths.min())
 
 
 def _squeeze(case: ResolvedCase, widths: Array) -> Array:
