@@ -116,7 +116,7 @@ def test_the_free_energy_of_unpoled_ceramics_never_rises():
 
 
 @pytest.mark.slow
-def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path):
+def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path, request):
     """The benchmarks repeat it with a quarter of the tolerance."""
     case = case_of("ninety-degree-loop", {"output.frames": 0})
     result = ff.Simulation(case).run(tmp_path, quiet=True)
@@ -124,6 +124,10 @@ def test_a_loop_with_ninety_degree_walls_ends_in_few_field_solves(tmp_path):
     assert result.summary["field_solves"] <= 15_000
     # It has no nucleation sites, so once it is poled only 90° walls move back.
     assert result.history["p_y"][[40, 80]] == pytest.approx([0.193, 0.178], rel=0.03)
+    # Only the last bound may fail. It is not strict, since round-off moves the count by 300.
+    reason = "the junction constants and the order of steps that accuracy needs take about 7,200"
+    request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+    assert result.summary["field_solves"] < 7000
 
 
 @pytest.mark.slow
